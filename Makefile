@@ -1,0 +1,29 @@
+# ROUTE, VENV and PYTHON are passed on to setup.sh, which explains them.
+VENV ?= .venv
+export VENV
+BIN = $(VENV)/bin
+
+# The pip route brings its own MPI, whose launcher must be the one used.
+MPIRUN ?= $$(test -x $(BIN)/mpiexec && echo $(BIN)/mpiexec || echo mpirun)
+# Open MPI refuses root (containers) and more ranks than cores unless told otherwise.
+MPI_ENV = OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 \
+	OMPI_MCA_rmaps_base_oversubscribe=1 PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe
+
+.PHONY: demo test lint setup plan
+
+demo: setup
+	@$(MPI_ENV) $(MPIRUN) -n 2 $(BIN)/pdisl run runs/instability.toml --out results/demo --resume
+
+test: setup
+	$(BIN)/python -m pytest
+
+lint: setup
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+setup:
+	@./setup.sh
+
+plan:
+	@./setup.sh --plan

@@ -1,0 +1,1 @@
+"""MPI and PETSc plumbing. Nothing here knows of dislocations."""
