@@ -105,31 +105,59 @@ route_debian() {
     protect_borrowed_modules
 }
 
-route_pip() {
+# Without the -dev packages only the versioned libraries exist, which PETSc does not look for.
+versioned_lapack_and_blas() {
+    PATH=$PATH:/sbin ldconfig -p 2>/dev/null |
+        awk '$1 ~ /^lib(lapack|blas)\.so\.3$/ && !seen[$1]++ {print $NF}' | sort -r | paste -sd,
+}
+
+# Whatever would otherwise come to light only after minutes of compiling.
+check_build_tools() {
     for tool in cc make; do
         command -v $tool >/dev/null || fail "building PETSc needs '$tool'. Install it or load its module."
     done
-    "$python" -m venv "$venv"
+    "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))' ||
+        fail "$python is missing or older than 3.11. Set PYTHON to a newer one."
+    [[ -f $("$python" -c 'import sysconfig; print(sysconfig.get_path("include"))')/Python.h ]] ||
+        fail "building petsc4py needs the headers of $python (python3-dev). Install them, or set PYTHON."
+    [[ $venv != *[[:space:]]* ]] || fail "PETSc cannot be built under a path with spaces. Set VENV."
+}
+
+route_pip() {
+    if [[ ! -f $venv/pyvenv.cfg ]] || ! has_stack "$venv/bin/python"; then build_stack; fi
     : >"$venv/constraints.txt"
-    has_stack "$venv/bin/python" && return
-    pip_install --upgrade pip setuptools wheel cython numpy mpich mpi4py
-    local options="--with-fc=0 --with-x=0 --with-cxx=0 --with-debugging=0 COPTFLAGS=-O2"
-    # Without the -dev packages only the versioned libraries exist, which PETSc does not look for.
-    local libraries
-    libraries=$(PATH=$PATH:/sbin ldconfig -p 2>/dev/null |
-        awk '$1 ~ /^lib(lapack|blas)\.so\.3$/ && !seen[$1]++ {print $NF}' | sort -r | paste -sd,)
-    if [[ $libraries == *,* ]]; then options+=" --with-blaslapack-lib=[$libraries]"; fi
-    # The environment comes first on PATH, so that its mpicc wins over any other MPI's.
-    # One package at a time and no build isolation: otherwise PETSc is compiled twice.
+}
+
+build_stack() {
+    check_build_tools
+    # -O1 compiles much faster, and the hot loops are pdisl's own.
+    local options="--with-fc=0 --with-x=0 --with-cxx=0 --with-debugging=0 COPTFLAGS=-O1"
+    local libraries remedy="Load a module that has them, or let PETSc fetch its own: \
+PETSC_CONFIGURE_OPTIONS=--download-f2cblaslapack ./setup.sh"
+    if [[ ${PETSC_CONFIGURE_OPTIONS:-} != *blas* ]]; then
+        libraries=$(versioned_lapack_and_blas || true)
+        if [[ $libraries == *,* ]]; then
+            options+=" --with-blaslapack-lib=[$libraries]"
+        elif [[ -z ${MKLROOT:-} ]] && ! links -llapack -lblas && ! links -lopenblas; then
+            fail "building PETSc needs BLAS and LAPACK, and the compiler finds none. $remedy"
+        fi
+    fi
+    "$python" -m venv "$venv"
+    # No build isolation, or PETSc would be compiled twice; so its build tools are listed here.
+    pip_install --upgrade pip setuptools wheel patchelf cython numpy mpich mpi4py
     for name in petsc petsc4py; do
-        say "compiling $name"
+        say "compiling $name (log: $venv/$name.log)"
         (
-            unset PETSC_DIR PETSC_ARCH
-            export PATH=$venv/bin:$PATH PETSC_CONFIGURE_OPTIONS=${PETSC_CONFIGURE_OPTIONS:-$options}
-            pip_install --no-build-isolation --no-cache-dir $name
-        ) || fail "$name did not build. It needs a C compiler, Python's headers, BLAS and LAPACK."
+            unset PETSC_DIR PETSC_ARCH MPICC
+            # The environment comes first on PATH, so that its mpicc wins over any other MPI's.
+            export PATH=$venv/bin:$PATH PETSC_CONFIGURE_OPTIONS="$options ${PETSC_CONFIGURE_OPTIONS:-}"
+            [[ $name == petsc ]] || export CFLAGS="-O1 -g0"
+            "$venv/bin/python" -m pip install --verbose --no-build-isolation --no-cache-dir $name
+        ) >"$venv/$name.log" 2>&1 || fail "$name did not build. $venv/$name.log says why."
     done
 }
+
+links() { echo 'int main(void) { return 0; }' | cc -x c - -o /dev/null "$@" 2>/dev/null; }
 
 route=${ROUTE:-$(choose_route)}
 case $route in
