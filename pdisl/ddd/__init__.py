@@ -1,0 +1,1 @@
+"""Discrete dislocation dynamics: every dislocation moves under the stress of all others."""

@@ -1,0 +1,154 @@
+"""A PETSc TS whose errors are measured against the gaps, and which keeps each row in order."""
+
+import contextlib
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from pdisl.arrays import Array
+from pdisl.compiled import kernel
+from pdisl.ddd.layout import Layout
+from pdisl.ddd.velocity import Velocity
+from pdisl.errors import RunError
+from pdisl.parallel.petsc import PETSc
+from pdisl.parallel.stepper import create_ts
+
+PREFIX = "ddd_"
+DEFAULT_TOLERANCE = 1e-5
+# No step can place a dislocation better than its coordinate is rounded.
+_ROUNDING = 8 * np.finfo(float).eps
+_MOST_RETRIES = 40
+_EXPLICIT_TYPES = ("rk", "euler", "ssp")
+_FLOATING_POINT_ERROR = 72
+
+
+@contextlib.contextmanager
+def default_options(defaults: dict[str, str]) -> Iterator[None]:
+    """Set options that petsc4py has no call for, unless the user has, and take them back after."""
+    options = PETSc.Options(PREFIX)
+    ours = [name for name in defaults if not options.hasName(name)]
+    for name in ours:
+        options.setValue(name, defaults[name])
+    try:
+        yield
+    finally:
+        for name in ours:
+            options.delValue(name)
+
+
+class Lengths:
+    """The distance on which the force on each dislocation changes: its gaps, or s if smaller."""
+
+    def __init__(self, layout: Layout, plane_gap: float) -> None:
+        self._layout = layout
+        self._longest = min(plane_gap, 1.0) if all(layout.totals) else 1.0
+        self.values = np.empty(layout.local_size)
+        self.shortest = math.nan
+
+    def update(self, positions: Array) -> bool:
+        """Measure them; False, on all ranks, if a row is out of order or not finite."""
+        layout = self._layout
+        following = layout.successors(positions)
+        here = _measure(positions, layout.split, *following, self._longest, self.values)
+        self.shortest = layout.minimum(here)
+        return self.shortest > 0
+
+
+@kernel
+def _measure(
+    x: Array, split: int, after_plus: float, after_minus: float, longest: float, lengths: Array
+) -> float:
+    shortest = longest
+    for start, stop, following in ((0, split, after_plus), (split, x.size, after_minus)):
+        for i in range(start, stop):
+            gap = (x[i + 1] if i + 1 < stop else following) - x[i]
+            lengths[i] = min(gap, longest) if gap > 0 else 0.0
+            shortest = min(shortest, lengths[i])
+    return shortest
+
+
+class Integrator:
+    """Stands in for its TS, to which it passes every call but those below.
+
+    petsc4py cannot tell a TS that a state is outside the equation's domain, so `step` takes back
+    a step in which two dislocations of one plane have met, and tries a shorter one.
+    """
+
+    def __init__(self, state: Any, velocity: Velocity, lengths: Lengths, kind: str) -> None:
+        self._state, self._velocity, self._lengths = state, velocity, lengths
+        self._before = state.duplicate()
+        self._allowed_errors = state.duplicate()
+        self._retries = 0
+        ts = self.solver = create_ts(state.comm, PREFIX)
+        ts.setType(PETSc.Options(PREFIX).getString("ts_type", kind))
+        self.explicit = ts.getType() in _EXPLICIT_TYPES
+        if ts.getType() == "rk":
+            ts.setRKType("5dp")
+        ts.setSolution(state)
+        ts.setTolerances(rtol=DEFAULT_TOLERANCE, atol=0.0)
+        ts.setRHSFunction(self._right_hand_side, None)
+        # A small part of the time in which the closest neighbours push each other away.
+        ts.setTimeStep(min(0.05 * state.getSize() * lengths.shortest**2, 1e-2))
+        # The largest error, not the mean: one dipole among a million may be breaking up.
+        with default_options({"ts_adapt_wnormtype": "infinity"}):
+            ts.setFromOptions()
+        self.tolerance, self._absolute_tolerance = ts.getTolerances()
+        ts.setTolerances(rtol=_ROUNDING, atol=self._allowed_errors)
+        self._one_step_method = ts.getType() != "bdf"
+
+    def __getattr__(self, name: str) -> Any:
+        value = getattr(self.solver, name)
+        if callable(value):
+            setattr(self, name, value)
+        return value
+
+    def getStepRejections(self) -> int:
+        return self.solver.getStepRejections() + self._retries
+
+    def step(self) -> None:
+        ts, velocity = self.solver, self._velocity
+        time, number = ts.getTime(), ts.getStepNumber()
+        size = ts.getTimeStep()
+        self._state.copy(self._before)
+        allowed = self._allowed_errors.array_w
+        np.multiply(self._lengths.values, self.tolerance, out=allowed)
+        if self._absolute_tolerance:
+            allowed += self._absolute_tolerance
+        if self._one_step_method:
+            # A stage kept from the last step would be missing after a restart.
+            ts.restartStep()
+        for _ in range(_MOST_RETRIES):
+            velocity.saw_disorder = False
+            self._attempt(time)
+            failed = ts.getConvergedReason() < 0
+            if not velocity.saw_disorder and (failed or self._lengths.update(self._state.array_r)):
+                return
+            self._retries += 1
+            size = min(size / 4, ts.getTime() - time or size)
+            self._before.copy(self._state)
+            ts.setTime(time)
+            ts.setStepNumber(number)
+            ts.setTimeStep(size)
+            ts.setConvergedReason(0)
+            ts.restartStep()
+        raise RunError(
+            f"at t = {time:.6g} even the shortest step leaves the dislocations of one plane "
+            "out of order, or their positions not finite"
+        )
+
+    def destroy(self) -> None:
+        for item in (self.solver, self._before, self._allowed_errors):
+            item.destroy()
+
+    def _attempt(self, time: float) -> None:
+        try:
+            self.solver.step()
+        except PETSc.Error as error:
+            if error.ierr != _FLOATING_POINT_ERROR:
+                raise
+            raise RunError(f"the velocities are not finite after t = {time:.6g}") from error
+
+    def _right_hand_side(self, ts: Any, time: float, positions: Any, out: Any) -> None:
+        self._velocity.evaluate(time, positions.array_r, out.array_w)

@@ -1,0 +1,85 @@
+"""Which rank holds which dislocation."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pdisl.arrays import Array
+from pdisl.parallel.partition import share
+from pdisl.parallel.petsc import MPI
+
+Indices = NDArray[np.int64]
+SIGNS = (1, -1)
+
+
+class Layout:
+    """Each rank holds a slice of the positives (row 0), followed by one of the negatives (row 1).
+
+    The ranks that get one more are the first for the positives and the last for the negatives, so
+    that none is left with nothing.
+    """
+
+    def __init__(self, comm: Any, positives: int, negatives: int) -> None:
+        self.comm = comm
+        self.totals = (positives, negatives)
+        ranks = range(comm.size)
+        # Both are indexed by [row, rank].
+        self.counts = np.array(
+            [
+                [len(share(positives, comm.size, rank)) for rank in ranks],
+                [len(share(negatives, comm.size, rank)) for rank in reversed(ranks)],
+            ]
+        )
+        self.starts = np.cumsum(self.counts, axis=1) - self.counts
+        self.owned = [
+            range(start, start + count)
+            for start, count in zip(
+                self.starts[:, comm.rank].tolist(), self.counts[:, comm.rank].tolist(), strict=True
+            )
+        ]
+        self.split = len(self.owned[0])
+        self.local_size = self.split + len(self.owned[1])
+        self.sizes = self.counts.sum(axis=0)
+        self.offsets = np.cumsum(self.sizes) - self.sizes
+        self._holders = [np.flatnonzero(counts).tolist() for counts in self.counts]
+
+    def rows(self, values: Array) -> tuple[Array, Array]:
+        return values[: self.split], values[self.split :]
+
+    def owners(self, row: int, indices: Indices) -> Indices:
+        return np.searchsorted(self.starts[row] + self.counts[row], indices, "right")
+
+    def places(self, row: int, indices: Indices) -> Indices:
+        """Where these dislocations of one row stand in the global vector."""
+        shifts = self.offsets + row * self.counts[0] - self.starts[row]
+        return indices + shifts[self.owners(row, indices)]
+
+    def sum(self, value: float) -> float:
+        return self._reduce(value, MPI.SUM)
+
+    def minimum(self, value: float) -> float:
+        return self._reduce(value, MPI.MIN)
+
+    def successors(self, positions: Array) -> tuple[float, float]:
+        """For each row, the position of the dislocation after this rank's last one."""
+        following = [0.0, 0.0]
+        for row, values in enumerate(self.rows(positions)):
+            if not values.size:
+                continue
+            holders = self._holders[row]
+            place = self.comm.rank - holders[0]
+            first = values[:1]
+            if len(holders) > 1:
+                before, after = holders[place - 1], holders[(place + 1) % len(holders)]
+                first = first.copy()
+                self.comm.Sendrecv_replace(first, before, row, after, row)
+            following[row] = first.item() + (place == len(holders) - 1)
+        return following[0], following[1]
+
+    def _reduce(self, value: float, operation: Any) -> float:
+        if self.comm.size == 1:
+            return float(value)
+        buffer = np.array([value], dtype=float)
+        self.comm.Allreduce(MPI.IN_PLACE, buffer, operation)
+        return buffer.item()

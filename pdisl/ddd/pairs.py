@@ -1,0 +1,107 @@
+"""The forces between two runs of weighted points, to full precision however close they are.
+
+Points are the columns of a table with the rows named below. Runs start and stop at multiples of
+the lane width; spare columns repeat the last position with a weight of 0.
+"""
+
+import math
+
+import numpy as np
+
+from pdisl.arrays import Array
+from pdisl.compiled import kernel
+from pdisl.ddd.lanes import (
+    WIDTH,
+    Lanes,
+    larger,
+    largest,
+    load,
+    nearest_integer,
+    spread,
+    store,
+    total,
+    zero_where_zero,
+)
+from pdisl.physics.pair_stress import stress_fraction
+
+# WRAPPED is the position less its nearest integer. WEIGHT is ±1 for a dislocation, and FIELD
+# collects Σ weight · G over the other points.
+WRAPPED, WEIGHT, FIELD = range(3)
+
+# The constants of `plane_constants` for a dislocation's own plane.
+SAME_PLANE = (0.0, 0.0)
+Plane = tuple[float, float]
+
+# Taylor series of sin(πz)/z and cos πz in z². Their first terms do up to |z| = _NARROW.
+_SINE = np.array(
+    [(-1) ** k * math.pi ** (2 * k + 1) / math.factorial(2 * k + 1) for k in range(11)]
+)
+_COSINE = np.array([(-1) ** k * math.pi ** (2 * k) / math.factorial(2 * k) for k in range(11)])
+_FEW_TERMS = 5
+_NARROW = 1 / 16
+
+
+@kernel
+def sine_and_cosine(z: Lanes) -> tuple[Lanes, Lanes]:
+    """sin πz and cos πz for |z| ≤ 1/2."""
+    square = z * z
+    sine, cosine = spread(_SINE[-1]), spread(_COSINE[-1])
+    for k in range(_SINE.size - 2, -1, -1):
+        sine, cosine = sine * square + _SINE[k], cosine * square + _COSINE[k]
+    return sine * z, cosine
+
+
+@kernel
+def _narrow_sine_and_cosine(z: Lanes) -> tuple[Lanes, Lanes]:
+    square = z * z
+    sine, cosine = spread(_SINE[_FEW_TERMS - 1]), spread(_COSINE[_FEW_TERMS - 1])
+    for k in range(_FEW_TERMS - 2, -1, -1):
+        sine, cosine = sine * square + _SINE[k], cosine * square + _COSINE[k]
+    return sine * z, cosine
+
+
+@kernel
+def stress(sine: Lanes, cosine: Lanes, plane: Plane) -> Lanes:
+    """G from sin πz and cos πz. On one plane most of the fraction cancels."""
+    if plane[0] == 0:
+        return cosine / sine
+    top, bottom = stress_fraction(sine, cosine, plane[0], plane[1])
+    return top / bottom
+
+
+@kernel
+def add_pairs(points: Array, first: tuple[int, int], second: tuple[int, int], plane: Plane) -> None:
+    """Add to FIELD what two runs (start, stop) do to each other, or one run to itself."""
+    high = low = spread(-1.0)
+    for start, stop in (first, second):
+        for j in range(start, stop, WIDTH):
+            x = load(points, WRAPPED, j)
+            high, low = larger(high, x), larger(low, 0.0 - x)
+    narrow = largest(high) + largest(low) <= _NARROW
+    share = 0.5 if first[0] == second[0] else 1.0
+    for i in range(first[0], first[1]):
+        here, weight = points[WRAPPED, i], share * points[WEIGHT, i]
+        field = spread(0.0)
+        for j in range(second[0], second[1], WIDTH):
+            there = load(points, WRAPPED, j)
+            if narrow:
+                z = here - there
+                sine, cosine = _narrow_sine_and_cosine(z)
+            else:
+                # Across the edge of the box, moving both by half a period rounds neither.
+                half = 0.5 * nearest_integer(here - there)
+                z = (here - half) - (there + half)
+                sine, cosine = sine_and_cosine(z)
+            value = zero_where_zero(z, stress(sine, cosine, plane))
+            field += value * load(points, WEIGHT, j)
+            store(points, FIELD, j, load(points, FIELD, j) - value * weight)
+        points[FIELD, i] += share * total(field)
+
+
+@kernel
+def in_order(row: Array) -> bool:
+    """Whether a whole periodic row is finite and strictly increasing, within one period."""
+    faults = 0
+    for i in range(1, row.size):
+        faults += not row[i] > row[i - 1]
+    return row.size == 0 or (faults == 0 and row[-1] - row[0] < 1)

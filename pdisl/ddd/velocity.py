@@ -1,0 +1,49 @@
+"""The right-hand side: dx/dt = (1/2N) [Σ_same plane G − Σ_other plane G] ± τ_e(x, t)."""
+
+import numpy as np
+
+from pdisl.arrays import Array
+from pdisl.ddd.direct import DirectSum
+from pdisl.ddd.layout import SIGNS, Layout
+from pdisl.parallel.petsc import log_event
+from pdisl.physics.problem import Problem
+from pdisl.physics.profiles import starting_positions
+
+
+class Velocity:
+    def __init__(self, layout: Layout, problem: Problem, summation: str) -> None:
+        scales = problem.scales
+        self._layout = layout
+        self._pairs = scales.pairs
+        self._history, self._ripple = problem.load.history, problem.load.ripple
+        self.sum = DirectSum(layout, scales.plane_gap)
+        profiles = problem.positive_start, problem.negative_start
+        self.start = np.concatenate(
+            [
+                starting_positions(profile, count, owned, sign, scales.plane_gap) if count else []
+                for profile, count, owned, sign in zip(
+                    profiles, layout.totals, layout.owned, SIGNS, strict=True
+                )
+            ]
+        )
+        self.signs = np.repeat(np.array(SIGNS, float), [len(owned) for owned in layout.owned])
+        self.evaluations = 0
+        # Set when a row was out of order, which makes the step that asked worthless.
+        self.saw_disorder = False
+        self._event = log_event("DDDPairSum")
+
+    def slip(self, positions: Array) -> float:
+        return self._layout.sum(np.sum(self.signs * (positions - self.start))) / self._pairs
+
+    def evaluate(self, time: float, positions: Array, out: Array) -> None:
+        self.evaluations += 1
+        history = self._history
+        load = float(history.stress(time, self.slip(positions) if history.follows_slip else 0.0))
+        self._event.begin()
+        ordered = self.sum.velocities(positions, load, out)
+        self._event.end()
+        if not ordered:
+            self.saw_disorder = True
+            out[:] = 0
+        elif self._ripple:
+            out += self.signs * self._ripple.stress(positions)
