@@ -13,7 +13,8 @@ here=$(cd "$(dirname "$0")" && pwd)
 venv=$(realpath -m "${VENV:-$here/.venv}")
 python=${PYTHON:-python3}
 stamp=$venv/pdisl-setup
-debian_packages=(python3-petsc4py-real python3-mpi4py python3-h5py-mpi openmpi-bin python3-venv)
+debian_packages=(python3-petsc4py-real python3-mpi4py python3-h5py python3-h5py-serial
+    python3-h5py-mpi openmpi-bin python3-venv)
 
 say() { printf 'setup: %s\n' "$*"; }
 fail() { say "$*" >&2; exit 1; }

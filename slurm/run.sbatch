@@ -4,7 +4,7 @@
 #   sbatch --ntasks 8 --time 4:00:00 slurm/run.sbatch RUN.toml --out DIR [options of pdisl run]
 #
 #   PDISL         the pdisl program (default: .venv/bin/pdisl if it is here, else from PATH)
-#   LAUNCHER      what starts the ranks, such as "srun --mpi=pmix" or mpirun (default: srun)
+#   LAUNCHER      what starts the ranks, such as "srun --mpi=pmix" (default: mpirun, else srun)
 #   MAX_REQUEUES  gives up after this many (default: 100)
 #
 #SBATCH --job-name=pdisl
@@ -15,7 +15,7 @@
 set -u
 
 pdisl=${PDISL:-$(PATH=.venv/bin:$PATH command -v pdisl || echo pdisl)}
-read -ra launcher <<<"${LAUNCHER:-srun}"
+read -ra launcher <<<"${LAUNCHER:-$(PATH=${pdisl%/*}:$PATH command -v mpirun || echo srun)}"
 warned=0 cancelled=0
 
 "${launcher[@]}" "$pdisl" run "$@" --resume &

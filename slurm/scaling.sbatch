@@ -6,7 +6,7 @@
 # Writes DIR/scaling.csv, and for each rank count a results folder and PETSc's -log_view table.
 #
 #   PDISL     the pdisl program (default: .venv/bin/pdisl if it is here, else from PATH)
-#   LAUNCHER  what starts the ranks, such as "srun --mpi=pmix" or mpirun (default: srun)
+#   LAUNCHER  what starts the ranks, such as "srun --mpi=pmix" (default: mpirun, else srun)
 #   RANKS     other rank counts, such as "8 16 24"
 #
 #SBATCH --job-name=pdisl-scaling
@@ -18,7 +18,7 @@ set -euo pipefail
 run=$1 out=$2
 shift 2
 pdisl=${PDISL:-$(PATH=.venv/bin:$PATH command -v pdisl || echo pdisl)}
-read -ra launcher <<<"${LAUNCHER:-srun}"
+read -ra launcher <<<"${LAUNCHER:-$(PATH=${pdisl%/*}:$PATH command -v mpirun || echo srun)}"
 read -ra counts <<<"${RANKS:-}"
 if ((${#counts[@]} == 0)); then
     for ((n = 1; n < ${SLURM_NTASKS:-1}; n *= 2)); do counts+=("$n"); done

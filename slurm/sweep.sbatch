@@ -7,7 +7,7 @@
 # SLURM runs a copy of this file, which therefore cannot share its lines with run.sbatch.
 #
 #   PDISL         the pdisl program (default: .venv/bin/pdisl if it is here, else from PATH)
-#   LAUNCHER      what starts the ranks, such as "srun --mpi=pmix" or mpirun (default: srun)
+#   LAUNCHER      what starts the ranks, such as "srun --mpi=pmix" (default: mpirun, else srun)
 #   MAX_REQUEUES  gives up after this many (default: 100)
 #
 #SBATCH --job-name=pdisl-sweep
@@ -19,7 +19,7 @@
 set -u
 
 pdisl=${PDISL:-$(PATH=.venv/bin:$PATH command -v pdisl || echo pdisl)}
-read -ra launcher <<<"${LAUNCHER:-srun}"
+read -ra launcher <<<"${LAUNCHER:-$(PATH=${pdisl%/*}:$PATH command -v mpirun || echo srun)}"
 part=$SLURM_ARRAY_TASK_ID/${PARTS:-$SLURM_ARRAY_TASK_MAX}
 warned=0 cancelled=0
 
