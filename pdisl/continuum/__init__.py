@@ -1,0 +1,1 @@
+"""The continuum equations in finite volumes, on a distributed periodic grid."""

@@ -1,0 +1,154 @@
+"""The part of the flux that is taken implicitly:  −D ∂ₓ min(ρ⁺, ρ⁻) − ν ∂ₓρ±.
+
+D and ν are fixed during a step. The explicit part is the whole flux less this one, so neither
+changes the equations: ν only steadies the waves that are too short for the step to follow.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from pdisl.arrays import Array
+from pdisl.compiled import kernel
+from pdisl.continuum.grid import Grid
+from pdisl.continuum.transport import dipole_rise
+from pdisl.parallel.petsc import PETSc, log_event
+from pdisl.parallel.tridiagonal import PeriodicTridiagonal
+
+_FLUX, _SOLVE = map(log_event, ("ContinuumFlux", "StageSolve"))
+
+
+class Diffusion:
+    def __init__(self, grid: Grid) -> None:
+        self._grid = grid
+        self.diffusivity, self.stabiliser = np.zeros((2, grid.faces))
+
+    def add_flux(self, ghosted: Array, weight: float, fluxes: Array) -> None:
+        _FLUX.begin()
+        _add_flux(ghosted, self.diffusivity, self.stabiliser, weight * self._grid.cells, fluxes)
+        _FLUX.end()
+
+    def assemble(self, ghosted: Array, shift: float, matrix: Any) -> None:
+        """shift · I less the Jacobian of this part, for PETSc's own solvers."""
+        grid = self._grid
+        cells, count = grid.cells, len(grid.owned)
+        plus, minus = ghosted.reshape(-1, 3)[1:-1, :2].T
+        minority = (1 - np.sign(plus - minus)) / 2
+        # ∂ρ_d/∂(field) by cell; then ∂(−F±)/∂(field) by face, for the cell on either side of it.
+        weights = np.stack([minority, 1 - minority, np.zeros_like(minority)], axis=1)[:, None]
+        own_sign = self.stabiliser[:, None, None] * np.eye(2, 3)
+        left = -cells * (own_sign + self.diffusivity[:, None, None] * weights[:-1])
+        right = cells * (own_sign + self.diffusivity[:, None, None] * weights[1:])
+        blocks = np.zeros((count, 3, 3, 3))  # cell, equation, neighbour, field
+        blocks[:, :2, 0] = cells * left[:-1]
+        blocks[:, :2, 1] = cells * (right[:-1] - left[1:])
+        blocks[:, :2, 2] = -cells * right[1:]
+        blocks[:, 2, 1] = left[1:, 0] - left[1:, 1]
+        blocks[:, 2, 2] = right[1:, 0] - right[1:, 1]
+        blocks[:, :, 1] += shift * np.eye(3)
+        first = 3 * np.arange(grid.owned.start - 1, grid.owned.stop - 1).repeat(3)
+        columns = ((first[:, None] + np.arange(9)) % (3 * cells)).astype(PETSc.IntType)
+        starts = np.arange(0, columns.size + 1, 9, dtype=PETSc.IntType)
+        matrix.setValuesCSR(starts, columns.ravel(), blocks.ravel())
+        matrix.assemble()
+
+
+class StageSolver:
+    """A PETSc preconditioner that finishes an implicit stage in one application.
+
+    The dipoles' diffusion leaves ρ_g alone. So the correction to ρ_g follows from one linear
+    system, and then, with |ρ_g| known, that to ρ_tot from another. Both are solved for the flux q
+    through the faces, which conserves the counts however ill-conditioned they are:
+
+        shift · correction = residual + Δq,    q − w Δ²q = w Δresidual,    w = κ/(shift · dx²)
+
+    with κ = ν for ρ_g, and κ = ν + D for ρ_tot.
+    """
+
+    def __init__(self, grid: Grid, diffusion: Diffusion) -> None:
+        self._grid, self._diffusion = grid, diffusion
+        count = len(grid.owned)
+        self._systems = [PeriodicTridiagonal(count, grid.comm) for _ in range(2)]
+        self._weights = np.empty((2, count))
+        self._net_flux, self._total_flux = np.empty((2, count + 2))
+        self._residual = np.empty(3 * count + 3)
+        self._shift = 0.0
+
+    def forget(self) -> None:
+        """The coefficients have changed."""
+        self._shift = 0.0
+
+    def prepare(self, guess: Array, shift: float) -> None:
+        """`guess` is the state, with ghosts, whose residual `apply` will be given."""
+        self._guess = guess
+        if shift == self._shift:
+            return
+        _SOLVE.begin()
+        self._shift = shift
+        scale = self._grid.cells**2 / shift
+        net, total = self._weights
+        np.multiply(self._diffusion.stabiliser[1:], scale, out=net)
+        np.add(net, scale * self._diffusion.diffusivity[1:], out=total)
+        for system, weight in zip(self._systems, self._weights, strict=True):
+            neighbour = -weight
+            system.factor(neighbour, 1 + 2 * weight, neighbour)
+        _SOLVE.end()
+
+    def apply(self, pc: Any, residual: Any, correction: Any) -> None:
+        _SOLVE.begin()
+        given, net, total = self._residual, self._net_flux, self._total_flux
+        given[:-3] = residual.array_r
+        given[-3:] = self._grid.from_right(given[:3])
+        _weighted_rises(given, self._weights, net, total)
+        self._systems[0].solve(net)
+        _add_net_density_term(given, net, self._guess, self._weights, self._shift, total)
+        self._systems[1].solve(total)
+        _correct(given, net, total, self._shift, self._grid.cells, correction.array_w)
+        _SOLVE.end()
+
+
+@kernel
+def _add_flux(
+    ghosted: Array, diffusivity: Array, stabiliser: Array, scale: float, fluxes: Array
+) -> None:
+    for i in range(stabiliser.size):
+        dipoles = diffusivity[i] * dipole_rise(ghosted, i)
+        plus = stabiliser[i] * (ghosted[3 * i + 6] - ghosted[3 * i + 3])
+        minus = stabiliser[i] * (ghosted[3 * i + 7] - ghosted[3 * i + 4])
+        fluxes[0, i] -= scale * (dipoles + plus)
+        fluxes[1, i] -= scale * (dipoles + minus)
+
+
+@kernel
+def _weighted_rises(residual: Array, weights: Array, net: Array, total: Array) -> None:
+    for i in range(net.size - 2):
+        plus = residual[3 * i + 3] - residual[3 * i]
+        minus = residual[3 * i + 4] - residual[3 * i + 1]
+        net[i + 1], total[i + 1] = weights[0, i] * (plus - minus), weights[1, i] * (plus + minus)
+
+
+@kernel
+def _add_net_density_term(
+    residual: Array, net: Array, guess: Array, weights: Array, shift: float, total: Array
+) -> None:
+    """2ρ_d = ρ_tot − |ρ_g|, so the change of |ρ_g| drives a flux of ρ_tot."""
+    change = np.empty(net.size - 1)
+    per_shift = 1 / shift
+    for i in range(change.size):
+        old = guess[3 * i + 6] - guess[3 * i + 7]
+        new = old - (residual[3 * i] - residual[3 * i + 1] + net[i + 1] - net[i]) * per_shift
+        change[i] = abs(new) - abs(old)
+    for i in range(change.size - 1):
+        total[i + 1] += shift * (weights[1, i] - weights[0, i]) * (change[i + 1] - change[i])
+
+
+@kernel
+def _correct(
+    residual: Array, net: Array, total: Array, shift: float, cells: int, correction: Array
+) -> None:
+    per_shift, width = 1 / shift, 1 / cells
+    plus, minus = 0.5 * (total + net), 0.5 * (total - net)
+    for i in range(net.size - 2):
+        correction[3 * i] = (residual[3 * i] + (plus[i + 1] - plus[i])) * per_shift
+        correction[3 * i + 1] = (residual[3 * i + 1] + (minus[i + 1] - minus[i])) * per_shift
+        correction[3 * i + 2] = (residual[3 * i + 2] - net[i + 1] * width) * per_shift

@@ -1,0 +1,183 @@
+"""Hands the equations to a PETSc TS, in the form that the chosen type of TS needs.
+
+F(t, u, u̇) = G(t, u)        F                       G
+IMEX (arkimex, rosw)        u̇ − diffusion           the rest
+explicit (rk, ssp, euler)                           everything
+implicit (bdf, cn, ...)     u̇ − everything
+"""
+
+import math
+import os
+from typing import Any
+
+import numpy as np
+
+from pdisl.arrays import Array
+from pdisl.compiled import kernel
+from pdisl.continuum import tableau
+from pdisl.continuum.diffusion import Diffusion, StageSolver
+from pdisl.continuum.grid import Grid, rates_from_fluxes
+from pdisl.continuum.transport import Transport
+from pdisl.parallel.petsc import PETSc, log_event
+from pdisl.parallel.stepper import create_ts
+
+PREFIX = "continuum_"
+
+_FLUX = log_event("ContinuumFlux")
+_THETA = float(os.environ.get("THETA", 0.15))
+_RTOL = float(os.environ.get("RTOL", 1e-4))
+
+
+class Integrator:
+    def __init__(self, grid: Grid, transport: Transport, state: Any) -> None:
+        self._grid, self._transport, self._state = grid, transport, state
+        self._diffusion = Diffusion(grid)
+        self._fluxes, self._first_fluxes = np.empty((2, 2, grid.faces))
+        self._speed, self._mobility, self._signal = np.empty((3, grid.faces))
+        self._stage_solver: StageSolver | None = None
+        self._start, self._step = math.nan, math.nan
+
+        options = PETSc.Options(PREFIX)
+        kind = options.getString("ts_type", "arkimex")
+        default_scheme = tableau.NAME if tableau.register() else "3"
+        self.explicit = kind in ("rk", "ssp", "euler")
+        self._split = kind == "rosw"
+        self.stabilised = direct = False
+        if kind == "arkimex" and not options.getBool("ts_arkimex_fully_implicit", False):
+            self._split, direct = True, not _solver_is_chosen()
+            self.stabilised = options.getString("ts_arkimex_type", default_scheme) == tableau.NAME
+
+        self.ts = ts = create_ts(grid.da.comm, PREFIX)
+        self._objects = [ts]
+        ts.setDM(grid.da)
+        ts.setType(kind)
+        if kind == "arkimex":
+            ts.setARKIMEXType(default_scheme)
+        if self.explicit or self._split:
+            ts.setRHSFunction(self._right_side, self._keep(state.duplicate()))
+        if not self.explicit:
+            ts.setIFunction(self._left_side, self._keep(state.duplicate()))
+            self._use_stage_solver() if direct else self._use_newton()
+        ts.setSolution(state)
+        ts.setTimeStep(1e-3)
+        ts.setTolerances(rtol=_RTOL, atol=1e-11)
+        ts.setFromOptions()
+
+    @property
+    def solver(self) -> str:
+        return "none" if self.explicit else "direct" if self._stage_solver else "assembled"
+
+    def freeze(self, time: float) -> tuple[float, float, float, float]:
+        """Fix the implicit part for a step from the present state.
+
+        Returns this rank's largest signal speed, mobility and diffusivity, and the sum of its
+        fluxes, which is finite if they all are.
+        """
+        transport, state = self._transport, self._state
+        transport.evaluate(time, state, self._grid.with_ghosts(state), self._first_fluxes)
+        transport.stiffness(self._speed, self._mobility)
+        np.maximum(transport.diffusivity, 0.0, out=self._diffusion.diffusivity)
+        self._start, self._step = time, math.nan
+        if self._stage_solver:
+            self._stage_solver.forget()
+        if self.explicit:
+            self.ts.restartStep()  # A stage kept from the last step is not in a checkpoint.
+        largest = self._speed.max(), self._mobility.max(), transport.diffusivity.max()
+        return *largest, self._first_fluxes.sum()
+
+    def close(self) -> None:
+        for item in self._objects:
+            item.destroy()
+
+    def _keep(self, item: Any) -> Any:
+        self._objects.append(item)
+        return item
+
+    def _use_stage_solver(self) -> None:
+        self._stage_solver = StageSolver(self._grid, self._diffusion)
+        sizes = self._state.getSizes()
+        matrix = self._keep(PETSc.Mat().createPython((sizes, sizes), object(), self._grid.da.comm))
+        matrix.setUp()
+        self.ts.setIJacobian(self._jacobian, matrix)
+        snes = self.ts.getSNES()
+        snes.setType("ksponly")
+        snes.getKSP().setType("preonly")
+        preconditioner = snes.getKSP().getPC()
+        preconditioner.setType("python")
+        preconditioner.setPythonContext(self._stage_solver)
+
+    def _use_newton(self) -> None:
+        self.ts.setIJacobian(self._jacobian, self._keep(self._grid.da.createMatrix()))
+        # What a Krylov method leaves unsolved is lost from the counts.
+        self.ts.getSNES().getKSP().setTolerances(rtol=1e-10)
+
+    def _fit_stabiliser(self) -> None:
+        """ν depends on the step, which the TS shortens after a rejection."""
+        if self.stabilised and (step := self.ts.getTimeStep()) != self._step:
+            self._step = step
+            _FLUX.begin()
+            stabiliser = self._diffusion.stabiliser
+            _stabiliser(self._speed, self._mobility, step, self._grid.cells, _THETA, stabiliser)
+            _FLUX.end()
+
+    def _right_side(self, ts: Any, time: float, state: Any, out: Any) -> None:
+        self._fit_stabiliser()
+        if self.stabilised and time == self._start + self._step:
+            out.zeroEntries()  # The last stage, to which the scheme gives no weight.
+            return
+        ghosted = self._grid.with_ghosts(state)
+        if self.stabilised and time == self._start:
+            self._fluxes[:] = self._first_fluxes
+        else:
+            self._transport.evaluate(time, state, ghosted, self._fluxes)
+        if self._split:
+            self._diffusion.add_flux(ghosted, -1.0, self._fluxes)
+        self._write_rates(out)
+
+    def _left_side(self, ts: Any, time: float, state: Any, rate: Any, out: Any) -> None:
+        self._fit_stabiliser()
+        if self.stabilised and time == self._start:
+            out.zeroEntries()  # Nor does it give any to the first stage of the implicit half.
+            return
+        self._guess = self._grid.with_ghosts(state)
+        if self._split:
+            self._fluxes.fill(0.0)
+            self._diffusion.add_flux(self._guess, 1.0, self._fluxes)
+        else:
+            self._transport.evaluate(time, state, self._guess, self._fluxes)
+        self._write_rates(out)
+        out.aypx(-1.0, rate)
+
+    def _jacobian(
+        self, ts: Any, time: float, state: Any, rate: Any, shift: float, operator: Any, matrix: Any
+    ) -> None:
+        if self._stage_solver:
+            self._stage_solver.prepare(self._guess, shift)
+            return
+        self._diffusion.assemble(self._grid.with_ghosts(state), shift, matrix)
+        if operator != matrix:
+            operator.assemble()
+
+    def _write_rates(self, out: Any) -> None:
+        _FLUX.begin()
+        rates_from_fluxes(self._fluxes, self._grid.cells, out.array_w)
+        _FLUX.end()
+
+
+def _solver_is_chosen() -> bool:
+    """Whether an option asks for PETSc's own solvers, rather than only to watch ours."""
+    solvers = tuple(PREFIX + part for part in ("ksp_", "pc_", "snes_"))
+    watching = ("monitor", "view", "converged_reason")
+    return any(
+        name.startswith(solvers) and not any(word in name for word in watching)
+        for name in PETSc.Options().getAll()
+    )
+
+
+@kernel
+def _stabiliser(
+    speed: Array, mobility: Array, step: float, cells: int, theta: float, out: Array
+) -> None:
+    for i in range(out.size):
+        courant = (speed[i] + mobility[i] * (math.pi / 4)) * step * cells
+        out[i] = theta * max(courant * courant - 0.25, 0.0) / (step * cells * cells)

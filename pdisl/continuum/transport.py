@@ -1,0 +1,227 @@
+"""The whole flux of each sign through the faces:  F± = ρ± v± − D ∂ₓ min(ρ⁺, ρ⁻)."""
+
+from typing import Any
+
+import numpy as np
+
+from pdisl.arrays import Array
+from pdisl.compiled import kernel
+from pdisl.continuum.grid import Grid
+from pdisl.parallel.fft import create_fft
+from pdisl.parallel.petsc import log_event
+from pdisl.physics.closure import Closure
+from pdisl.physics.kinematics import gnd_fraction, sign_velocities
+from pdisl.physics.mean_field import mean_field_symbol
+from pdisl.physics.problem import Problem
+
+_MEAN_FIELD, _CLOSURE, _FLUX = map(log_event, ("MeanFieldFFT", "Closure", "ContinuumFlux"))
+
+# The slope of v_dc is a secant over this part of the stress, as the tangent may be infinite.
+_SECANT = 1e-3
+
+
+class Transport:
+    """Evaluates the fluxes, and keeps what the last evaluation found at the faces.
+
+    Stresses are held as the closure takes them, multiplied by S.
+    """
+
+    def __init__(self, grid: Grid, problem: Problem, closure: Closure) -> None:
+        self._grid, self._closure = grid, closure
+        scales, load = problem.scales, problem.load
+        self._spacing = scales.scaled_spacing
+        self._history = load.history
+        self._ripple = None
+        if load.ripple:
+            self._ripple = self._spacing * load.ripple.stress(grid.face_positions())
+        # With one sign there are no dipoles to diffuse, whatever rounding does to the minimum.
+        self._per_c0 = 1 / (2 * scales.pairs) if scales.positives and scales.negatives else 0.0
+        self._fft = create_fft(grid.comm, grid.cells, grid.owned)
+        self._symbol = self._spacing * mean_field_symbol(self._fft.modes(), grid.cells, shift=0.5)
+        self._net_density = np.empty(len(grid.owned))
+        self._means, self._jumps = np.empty((2, 2, grid.faces))
+        self._density, self._fraction, self._stress = np.empty((3, grid.faces))
+        self.diffusivity = np.empty(grid.faces)
+
+    def slip(self, state: Any) -> float:
+        return float(self._grid.total(state.array_r[2::3].sum())[0]) / self._grid.cells
+
+    def evaluate(self, time: float, state: Any, ghosted: Array, fluxes: Array) -> None:
+        _FLUX.begin()
+        _reconstruct(
+            ghosted,
+            self._spacing,
+            self._means,
+            self._jumps,
+            self._density,
+            self._fraction,
+            self._net_density,
+        )
+        _FLUX.end()
+        self._find_stress(time, state)
+        _CLOSURE.begin()
+        closure, local_state = self._closure, (self._density, self._fraction)
+        self._flow_stress = self._on_faces(closure.flow_stress(*local_state))
+        self._decoupling = self._decoupling_at(self._stress)
+        self.diffusivity[:] = self._per_c0 * closure.diffusivity(*local_state, self._stress)
+        _CLOSURE.end()
+        _FLUX.begin()
+        _face_fluxes(
+            ghosted,
+            self._means,
+            self._jumps,
+            self._fraction,
+            self._stress,
+            self._flow_stress,
+            self._decoupling,
+            self.diffusivity,
+            1 / self._spacing,
+            self._grid.cells,
+            fluxes,
+        )
+        _FLUX.end()
+
+    def stiffness(self, speed: Array, mobility: Array) -> None:
+        """Fill in the signal speed and M = ∂(F⁺ − F⁻)/∂τ_m, for the state last evaluated.
+
+        The mean field damps mode k of ρ_g at the rate M|k|/2.
+        """
+        _CLOSURE.begin()
+        raised = _raised_stress(self._stress, self._flow_stress)
+        _stiffness(
+            self._density,
+            self._fraction,
+            self._stress,
+            self._flow_stress,
+            self._decoupling,
+            raised,
+            self._decoupling_at(raised),
+            1 / self._spacing,
+            speed,
+            mobility,
+        )
+        _CLOSURE.end()
+
+    def _find_stress(self, time: float, state: Any) -> None:
+        """τ_m = τ_e + ½ H[ρ_g]."""
+        _MEAN_FIELD.begin()
+        stress = self._stress
+        spectrum = self._fft.forward(self._net_density)
+        spectrum *= self._symbol
+        self._fft.backward(spectrum, stress[1:])
+        stress[:1] = self._grid.from_left(stress[-1:])
+        _MEAN_FIELD.end()
+        slip = self.slip(state) if self._history.follows_slip else 0.0
+        stress += self._spacing * self._history.stress(time, slip)
+        if self._ripple is not None:
+            stress += self._ripple
+
+    def _decoupling_at(self, stress: Array) -> Array:
+        return self._on_faces(
+            self._closure.decoupling_velocity(
+                self._density, self._fraction, stress, self._flow_stress
+            )
+        )
+
+    def _on_faces(self, values: Array) -> Array:
+        """The kernels check no bounds, and a user's closure may return a number or a list."""
+        if np.shape(values) != self._stress.shape:
+            values = np.full(self._stress.shape, values)
+        return np.ascontiguousarray(values, dtype=float)
+
+
+@kernel
+def _face_value(behind: float, own: float, ahead: float) -> float:
+    """Third order, but bounded so that a cell cannot give away much more than it holds."""
+    return max(0.0, min((5 * own + 2 * ahead - behind) * (1 / 6), 2 * own))
+
+
+@kernel
+def _reconstruct(
+    ghosted: Array,
+    spacing: float,
+    means: Array,
+    jumps: Array,
+    density: Array,
+    fraction: Array,
+    net_density: Array,
+) -> None:
+    """The mean of the values on the two sides of each face, and half their difference."""
+    for sign in range(2):
+        rho, mean, jump = ghosted[sign:], means[sign], jumps[sign]
+        for i in range(density.size):
+            left = _face_value(rho[3 * i], rho[3 * i + 3], rho[3 * i + 6])
+            right = _face_value(rho[3 * i + 9], rho[3 * i + 6], rho[3 * i + 3])
+            mean[i], jump[i] = 0.5 * (left + right), 0.5 * (right - left)
+    for i in range(density.size):
+        density[i] = (means[0, i] + means[1, i]) * spacing
+        fraction[i] = gnd_fraction(means[0, i], means[1, i])
+    for i in range(net_density.size):
+        net_density[i] = ghosted[3 * i + 6] - ghosted[3 * i + 7]
+
+
+@kernel
+def _signal_speed(stress: float, flow_stress: float) -> float:
+    return abs(stress) + 2 * flow_stress
+
+
+@kernel
+def _face_fluxes(
+    ghosted: Array,
+    means: Array,
+    jumps: Array,
+    fraction: Array,
+    stress: Array,
+    flow_stress: Array,
+    decoupling: Array,
+    diffusivity: Array,
+    per_spacing: float,
+    cells: int,
+    fluxes: Array,
+) -> None:
+    """A local Lax-Friedrichs flux, with the velocities of the mean state."""
+    for i in range(stress.size):
+        plus, minus = sign_velocities(fraction[i], stress[i], decoupling[i])
+        speed = _signal_speed(stress[i], flow_stress[i])
+        fluxes[0, i] = (means[0, i] * plus - speed * jumps[0, i]) * per_spacing
+        fluxes[1, i] = (means[1, i] * minus - speed * jumps[1, i]) * per_spacing
+    for i in range(stress.size):
+        diffusion = diffusivity[i] * cells * dipole_rise(ghosted, i)
+        fluxes[0, i] -= diffusion
+        fluxes[1, i] -= diffusion
+
+
+@kernel
+def dipole_rise(ghosted: Array, face: int) -> float:
+    """The rise of ρ_d = min(ρ⁺, ρ⁻) across a face."""
+    left = min(ghosted[3 * face + 3], ghosted[3 * face + 4])
+    return min(ghosted[3 * face + 6], ghosted[3 * face + 7]) - left
+
+
+@kernel
+def _raised_stress(stress: Array, flow_stress: Array) -> Array:
+    raised = np.empty(stress.size)
+    for i in range(stress.size):
+        raised[i] = abs(stress[i]) * (1 + _SECANT) + _SECANT * flow_stress[i] + 1e-100
+    return raised
+
+
+@kernel
+def _stiffness(
+    density: Array,
+    fraction: Array,
+    stress: Array,
+    flow_stress: Array,
+    decoupling: Array,
+    raised_stress: Array,
+    raised_decoupling: Array,
+    per_spacing: float,
+    speed: Array,
+    mobility: Array,
+) -> None:
+    for i in range(stress.size):
+        slope = (raised_decoupling[i] - abs(decoupling[i])) / (raised_stress[i] - abs(stress[i]))
+        plus, minus = sign_velocities(fraction[i], 1.0, abs(slope))
+        net = (1 + fraction[i]) * plus - (1 - fraction[i]) * minus
+        mobility[i] = 0.5 * density[i] * per_spacing * net
+        speed[i] = _signal_speed(stress[i], flow_stress[i]) * per_spacing

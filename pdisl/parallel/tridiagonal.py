@@ -1,0 +1,114 @@
+"""A direct solver for a periodic tridiagonal system whose rows are divided among ranks.
+
+    lower[i] x[i−1] + diagonal[i] x[i] + upper[i] x[i+1] = b[i]
+
+Each rank's last unknown is a separator. Between two separators the solution is
+
+    x = particular + (separator before) · left + (own separator) · right,
+
+found without communication. That leaves one row a rank, again periodic and tridiagonal, which
+every rank solves for itself. Nothing is pivoted, so the diagonal must dominate.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from pdisl.arrays import Array
+from pdisl.compiled import kernel
+
+# A separator's influence dies away geometrically; cut it before it turns denormal and slow.
+_NEGLIGIBLE = 1e-100
+
+
+class PeriodicTridiagonal:
+    """`rows` is this rank's number of them, at least 2. Without `comm` there is only one rank."""
+
+    def __init__(self, rows: int, comm: Any = None) -> None:
+        self._comm = comm
+        self._rank, ranks = (comm.rank, comm.size) if comm else (0, 1)
+        self._factors = np.empty((5, rows - 1))
+        self._separator_system = PeriodicTridiagonal(ranks) if ranks > 1 else None
+        self._separators = np.empty(ranks + 2)
+
+    def factor(self, lower: Array, diagonal: Array, upper: Array) -> None:
+        _factor(lower, diagonal, upper, self._factors)
+        left, right = self._factors[3:]
+        self._last_lower = lower[-1]
+        own = (lower[-1] * left[-1], diagonal[-1] + lower[-1] * right[-1], upper[-1])
+        if self._separator_system is None:
+            self._last_upper = upper[-1]
+            self._pivot = own[0] + own[1] + own[2] * (left[0] + right[0])
+            return
+        before, centre, self._uppers, lefts, rights = self._gather(*own, left[0], right[0])
+        self._separator_system.factor(
+            before,
+            centre + self._uppers * np.roll(lefts, -1),
+            self._uppers * np.roll(rights, -1),
+        )
+        following = (self._rank + 1) % before.size
+        self._following = following, lefts[following], rights[following]
+
+    def solve(self, values: Array) -> None:
+        """Replace b, in `values[1:-1]`, by x. The two ends receive the neighbours' nearest x."""
+        _sweep(self._factors, values)
+        remainder = values[-2] - self._last_lower * values[-3]
+        if self._separator_system is None:
+            values[0] = values[-2] = (remainder - self._last_upper * values[1]) / self._pivot
+            _add_separators(self._factors, values)
+            values[-1] = values[1]
+            return
+        remainders, firsts = self._gather(remainder, values[1])
+        separators = self._separators
+        separators[1:-2] = remainders[:-1] - self._uppers[:-1] * firsts[1:]
+        separators[-2] = remainders[-1] - self._uppers[-1] * firsts[0]
+        self._separator_system.solve(separators)
+        values[0], values[-2], after = separators[self._rank : self._rank + 3]
+        _add_separators(self._factors, values)
+        following, left, right = self._following
+        values[-1] = firsts[following] + values[-2] * left + after * right
+
+    def _gather(self, *numbers: float) -> Array:
+        table = np.empty((self._comm.size, len(numbers)))
+        self._comm.Allgather(np.array(numbers), table)
+        return table.T.copy()
+
+
+@kernel
+def _factor(lower: Array, diagonal: Array, upper: Array, factors: Array) -> None:
+    """Thomas's elimination between the separators, and the response to each of them."""
+    inverse, down, up, left, right = factors[0], factors[1], factors[2], factors[3], factors[4]
+    last = inverse.size - 1
+    reciprocal, coupling, response = 0.0, 0.0, 1.0
+    for i in range(last + 1):
+        reciprocal = 1 / (diagonal[i] - coupling * reciprocal)
+        coupling = lower[i + 1] * upper[i]
+        inverse[i], down[i], up[i] = reciprocal, lower[i] * reciprocal, upper[i] * reciprocal
+        response = -down[i] * response if abs(response) > _NEGLIGIBLE else 0.0
+        left[i] = response
+    from_left, from_right = 0.0, 1.0
+    for i in range(last, -1, -1):
+        from_left = left[i] - up[i] * from_left
+        from_right = -up[i] * from_right if abs(from_right) > _NEGLIGIBLE else 0.0
+        left[i], right[i] = from_left, from_right
+
+
+@kernel
+def _sweep(factors: Array, values: Array) -> None:
+    inverse, down, up, inner = factors[0], factors[1], factors[2], values[1:]
+    carried = 0.0
+    for i in range(inverse.size):
+        carried = inner[i] * inverse[i] - down[i] * carried
+        inner[i] = carried
+    carried = 0.0
+    for i in range(inverse.size - 1, -1, -1):
+        carried = inner[i] - up[i] * carried
+        inner[i] = carried
+
+
+@kernel
+def _add_separators(factors: Array, values: Array) -> None:
+    left, right, inner = factors[3], factors[4], values[1:]
+    before, own = values[0], values[-2]
+    for i in range(left.size):
+        inner[i] += before * left[i] + own * right[i]
