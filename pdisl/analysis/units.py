@@ -2,43 +2,76 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, TypeVar
 
+from pdisl.arrays import Array
+from pdisl.errors import InputError
+
+if TYPE_CHECKING:
+    from pdisl.runfile import Run
+
+Value = TypeVar("Value", float, Array)
+
+_QUANTITY_OF = {
+    variable: quantity
+    for quantity, variables in {
+        "position": "x x_unwrapped",
+        "time": "t",
+        "slip": "slip slip_range",
+        "stress": "stress tau_m tau_f",
+        "density": "rho rho_plus rho_minus rho_tot rho_g rho_d",
+        "velocity": "v_m v_dc v_plus v_minus",
+        "count": "phi",
+        "work": "work",
+    }.items()
+    for variable in variables.split()
+}
 _PREFIXES = {-15: "f", -12: "p", -9: "n", -6: "µ", -3: "m", 0: ""}
+
+
+def quantity_of(variable: str) -> str | None:
+    """None for a pure number."""
+    return _QUANTITY_OF.get(variable)
 
 
 @dataclass(frozen=True)
 class Units:
     """For each quantity, the factor from its scaled value and the unit's name. Empty if scaled."""
 
-    table: dict[str, tuple[float, str]] = field(default_factory=dict)
+    table: dict[str | None, tuple[float, str]] = field(default_factory=dict)
 
-    @property
-    def physical(self) -> bool:
-        return bool(self.table)
+    def convert(self, variable: str, scaled: Value) -> Value:
+        return scaled * self.table.get(quantity_of(variable), (1.0, None))[0]
 
-    def factor(self, quantity: str) -> float:
-        return self.table[quantity][0] if self.table else 1.0
+    def name(self, variable: str) -> str | None:
+        """The physical unit of a variable, if it is shown in one."""
+        return self.table.get(quantity_of(variable), (1.0, None))[1]
 
-    def name(self, quantity: str) -> str:
-        return self.table[quantity][1] if self.table else "scaled"
 
-    @classmethod
-    def handy(cls, si_units: dict[str, float], pairs: float, duration: float) -> "Units":
-        """Physical units with prefixes that suit the box and a run of this scaled duration."""
-        length, length_name = _prefixed(si_units["position"], "m")
-        time, time_name = _prefixed(si_units["time"] * duration, "s")
-        slip, slip_name = _prefixed(si_units["slip"], "m")
-        return cls(
-            {
-                "position": (si_units["position"] / length, length_name),
-                "density": (si_units["density"] * length, f"1/{length_name}"),
-                "stress": (si_units["stress"] / 1e6, "MPa"),
-                "time": (si_units["time"] / time, time_name),
-                "slip": (si_units["slip"] / slip, slip_name),
-                "velocity": (si_units["position"] / si_units["time"], "m/s"),
-                "count": (pairs, "dislocations"),
-            }
-        )
+def units_of(run: "Run", physical: bool | None = None, like: "Run | None" = None) -> Units:
+    """Physical units where the run has a material, with the prefixes that suit the run `like`."""
+    si = run.si_units
+    if physical and si is None:
+        raise InputError("Physical units need a [material] section in the run. Use scaled units.")
+    if si is None or physical is False:
+        return Units()
+    like = like or run
+    typical = like.si_units or si
+    length, length_name = _prefixed(typical["position"], "m")
+    time, time_name = _prefixed(typical["time"] * like.time.end, "s")
+    slip, slip_name = _prefixed(typical["slip"], "m")
+    return Units(
+        {
+            "position": (si["position"] / length, length_name),
+            "density": (si["density"] * length, f"1/{length_name}"),
+            "stress": (si["stress"] / 1e6, "MPa"),
+            "time": (si["time"] / time, time_name),
+            "slip": (si["slip"] / slip, slip_name),
+            "velocity": (si["position"] / si["time"], "m/s"),
+            "count": (run.scales.pairs, "dislocations"),
+            "work": (si["stress"] * si["slip"], "J/m^2"),
+        }
+    )
 
 
 def _prefixed(size: float, unit: str) -> tuple[float, str]:

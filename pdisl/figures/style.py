@@ -10,7 +10,7 @@ from pathlib import Path
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from pdisl.analysis.units import Units
+from pdisl.analysis.units import Units, quantity_of
 from pdisl.files import replacing
 
 # Okabe and Ito's palette, which stays distinct under colour blindness.
@@ -24,25 +24,27 @@ OTHERS = ("#009E73", "#CC79A7", "#882255", "#999933", "#332288")  # things with 
 DENSITY_MAP = "viridis"
 SIGNED_MAP = "RdBu_r"
 
-# Symbol and quantity of each variable.
-_VARIABLES = {
-    "x": ("$x$", "position"),
-    "t": ("$t$", "time"),
-    "slip": ("slip", "slip"),
-    "stress": (r"$\tau_\mathrm{e}$", "stress"),
-    "rho": (r"$\rho^\pm$", "density"),
-    "rho_plus": (r"$\rho^+$", "density"),
-    "rho_minus": (r"$\rho^-$", "density"),
-    "rho_tot": (r"$\rho_\mathrm{tot}$", "density"),
-    "rho_g": (r"$\rho_\mathrm{g}$", "density"),
-    "rho_d": (r"$\rho_\mathrm{d}$", "density"),
-    "tau_m": (r"$\tau_\mathrm{m}$", "stress"),
-    "tau_f": (r"$\tau_\mathrm{f}$", "stress"),
-    "v_m": (r"$v_\mathrm{m}$", "velocity"),
-    "v_dc": (r"$v_\mathrm{dc}$", "velocity"),
-    "v_plus": ("$v^+$", "velocity"),
-    "v_minus": ("$v^-$", "velocity"),
-    "phi": (r"$\phi$", "count"),
+_SYMBOLS = {
+    "x": "$x$",
+    "t": "$t$",
+    "slip": "slip",
+    "stress": r"$\tau_\mathrm{e}$",
+    "rho": r"$\rho^\pm$",
+    "rho_plus": r"$\rho^+$",
+    "rho_minus": r"$\rho^-$",
+    "rho_tot": r"$\rho_\mathrm{tot}$",
+    "rho_g": r"$\rho_\mathrm{g}$",
+    "rho_d": r"$\rho_\mathrm{d}$",
+    "tau_m": r"$\tau_\mathrm{m}$",
+    "tau_f": r"$\tau_\mathrm{f}$",
+    "v_m": r"$v_\mathrm{m}$",
+    "v_dc": r"$v_\mathrm{dc}$",
+    "v_plus": "$v^+$",
+    "v_minus": "$v^-$",
+    "phi": r"$\phi$",
+    "amplitude": "amplitude / mean density",
+    "amplitude_ratio": "amplitude ratio",
+    "cycle": "cycle",
 }
 _SCALED_UNITS = {
     "position": "$L$",
@@ -57,9 +59,10 @@ _SCALED_UNITS = {
 
 def label(variable: str, units: Units | None = None) -> str:
     """The axis label of a variable such as "x", "t", "stress" or "rho_tot", with its unit."""
-    symbol, quantity = _VARIABLES[variable]
-    unit = units.name(quantity) if units and units.physical else _SCALED_UNITS[quantity]
-    return f"{symbol}  [{unit}]"
+    symbol, quantity = _SYMBOLS[variable], quantity_of(variable)
+    if quantity is None:
+        return symbol
+    return f"{symbol}  [{(units and units.name(variable)) or _SCALED_UNITS[quantity]}]"
 
 
 def model_colour(model: str, closure: str | None = None) -> str:
@@ -69,7 +72,7 @@ def model_colour(model: str, closure: str | None = None) -> str:
 
 
 def model_name(model: str, closure: str | None = None) -> str:
-    return "DDD" if model == "ddd" else f"continuum, {closure or 'own'} closure"
+    return "DDD" if model == "ddd" else f"continuum, {closure} closure" if closure else model
 
 
 def new_figure(width: float, height: float, title: str = "") -> Figure:

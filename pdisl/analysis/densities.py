@@ -1,0 +1,51 @@
+"""The densities of either model on a grid of any size."""
+
+import numpy as np
+
+from pdisl.arrays import Array
+from pdisl.results import Series
+
+
+def cell_centres(cells: int) -> Array:
+    return (np.arange(cells) + 0.5) / cells - 0.5
+
+
+def wrap(x: Array) -> Array:
+    """Unwrapped positions, brought back into the box."""
+    return x - np.floor(x + 0.5)
+
+
+def cell_densities(series: Series, index: int, pairs: float, cells: int) -> tuple[Array, Array]:
+    """Cell averages of ρ⁺ and ρ⁻ in one snapshot. They keep each sign's count."""
+    snapshot = series.snapshot(index)
+    if series.model == "ddd":
+        plus, minus = (row_density(snapshot[name], pairs, cells) for name in ("x_plus", "x_minus"))
+    else:
+        plus, minus = (_regrid(snapshot[name], cells) for name in ("rho_plus", "rho_minus"))
+    return plus, minus
+
+
+def row_density(positions: Array, pairs: float, cells: int) -> Array:
+    """Cell averages of a smooth, non-negative density with one dislocation in every gap.
+
+    The steps of 1/(N · gap) itself would turn into spikes in ρ⁺ − ρ⁻, as the rows are offset.
+    """
+    from scipy.interpolate import PchipInterpolator
+
+    count = positions.size
+    if count == 0:
+        return np.zeros(cells)
+    # One period, with two more dislocations at each end so that the slopes there are periodic.
+    numbers = np.arange(-2, count + 3)
+    places = positions[numbers % count] - positions[0] + numbers // count
+    periods, within = np.divmod(np.linspace(-0.5, 0.5, cells + 1) - positions[0], 1)
+    counted = PchipInterpolator(places, numbers)(within) + periods * count
+    return np.maximum(np.diff(counted), 0.0) * cells / pairs
+
+
+def _regrid(averages: Array, cells: int) -> Array:
+    if averages.size == cells:
+        return averages
+    counted = np.concatenate([[0.0], np.cumsum(averages)]) / averages.size
+    faces = np.linspace(0, 1, cells + 1)
+    return np.diff(np.interp(faces, np.linspace(0, 1, counted.size), counted)) * cells

@@ -1,0 +1,39 @@
+"""The options that `plot` and `export` share."""
+
+import argparse
+from typing import TYPE_CHECKING
+
+from pdisl.errors import InputError
+
+if TYPE_CHECKING:
+    from pdisl.results import Results
+
+
+def add_units_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--units",
+        choices=("scaled", "physical"),
+        help="by default physical if the run has a [material] section",
+    )
+
+
+def wants_physical(arguments: argparse.Namespace) -> bool | None:
+    return None if arguments.units is None else arguments.units == "physical"
+
+
+def scaled_time(results: "Results", text: str) -> float:
+    """The value of --time: a scaled time, one with a unit, or "last"."""
+    from pdisl.runfile.units import Units
+
+    reached = max((float(series.t[-1]) for series in results.models.values()), default=0.0)
+    if text == "last":
+        return reached
+    try:
+        time = float(text)
+    except ValueError:
+        units = Units.of_system(results.run.scales.natural_units(), results.run.si_units)
+        time = units.convert("--time", text, "time")
+    # The slack lets a user type the rounded time that a picture or `info` shows.
+    if not 0 <= time <= reached * 1.001:
+        raise InputError(f"--time {text}: the snapshots cover the scaled times 0 to {reached:g}.")
+    return time

@@ -1,0 +1,56 @@
+"""Comma-separated tables with one header line, and numbers that read back exactly."""
+
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+
+import numpy as np
+
+from pdisl.analysis.units import Units
+from pdisl.export.contents import Columns, Selection
+from pdisl.files import replacing
+
+_ROWS_AT_ONCE = 20_000
+
+
+def earlier_files(folder: Path, model: str) -> list[Path]:
+    """What another export of this model has left in the folder."""
+    tables = ("history", "cycles", "fields", "positions")
+    return [path for table in tables if (path := folder / f"{model}_{table}.csv").exists()]
+
+
+def write(selection: Selection, folder: Path) -> list[Path]:
+    tables: dict[str, Iterable[Columns]] = {"history": [selection.history()]}
+    if cycles := selection.cycles():
+        tables["cycles"] = [cycles]
+    tables["fields"] = _snapshots(selection, selection.fields)
+    if selection.series.model == "ddd":
+        tables["positions"] = _snapshots(selection, selection.dislocations)
+    return [
+        _write_table(folder / f"{selection.series.model}_{name}.csv", blocks, selection.units)
+        for name, blocks in tables.items()
+    ]
+
+
+def _snapshots(selection: Selection, read: Callable[[int], Columns]) -> Iterator[Columns]:
+    for index in selection.indices:
+        columns = read(index)
+        yield {"t": np.full(columns["x"].size, selection.time(index))} | columns
+
+
+def _write_table(path: Path, blocks: Iterable[Columns], units: Units) -> Path:
+    with replacing(path) as draft, draft.open("w", encoding="ascii") as file:
+        for number, columns in enumerate(blocks):
+            if number == 0:
+                file.write(",".join(_heading(name, units) for name in columns) + "\n")
+            form = ",".join("%d" if name in ("id", "sign", "cycle") else "%r" for name in columns)
+            table = np.column_stack(list(columns.values()))
+            for start in range(0, len(table), _ROWS_AT_ONCE):
+                rows = table[start : start + _ROWS_AT_ONCE].tolist()
+                file.writelines(form % tuple(row) + "\n" for row in rows)
+    return path
+
+
+def _heading(variable: str, units: Units) -> str:
+    # Spreadsheets garble a µ in a file without a byte-order mark, and scripts trip over the mark.
+    unit = units.name(variable)
+    return f"{variable} [{unit.replace('µ', 'u')}]" if unit else variable

@@ -1,0 +1,188 @@
+"""The first picture of a run: profiles, amplitude, slip and space-time maps of every model."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure, SubFigure
+from matplotlib.lines import Line2D
+
+from pdisl.analysis.cycles import cycle_table, resolves_cycles
+from pdisl.arrays import Array
+from pdisl.figures import style
+from pdisl.figures.tracks import (
+    Track,
+    add_legend,
+    common_time,
+    spread,
+    steady_limits,
+    time_text,
+    tracks_of,
+)
+from pdisl.results import Results
+from pdisl.runfile.run import tracked_mode
+
+_MAP_ROWS, _MAP_COLUMNS = 240, 600
+_MAPS_ACROSS = 3
+# The map of a large run shows fewer times, so that it reads about this many numbers.
+_MAP_READS = 30_000_000
+
+_Map = tuple[Array, Array]  # Times, and ρ_tot as time × cell, both scaled.
+
+
+def draw_overview(
+    results: Results,
+    path: Path | str,
+    others: Sequence[Results] = (),
+    physical: bool | None = None,
+) -> Path:
+    """Draw every model of `results` and of `others` on shared axes, and save the picture.
+
+    Units are physical if `physical` says so or, by default, if every run has a material.
+    """
+    return style.save(overview_figure([results, *others], physical), path)
+
+
+def overview_figure(runs: Sequence[Results], physical: bool | None = None) -> Figure:
+    tracks = tracks_of(runs, physical)
+    load_varies = any(np.ptp(track.series.stress) > 0 for track in tracks)
+    map_rows = math.ceil(len(tracks) / _MAPS_ACROSS)
+    heights = [3.6, *[2.9] * load_varies, 2.8 * map_rows]
+    titles = dict.fromkeys(results.run.title for results in runs if results.run.title)
+    figure = style.new_figure(11.5, sum(heights) + 0.7, " / ".join(titles))
+    rows = figure.subfigures(len(heights), 1, squeeze=False, height_ratios=heights)[:, 0]
+
+    panels = rows[0].subplot_mosaic("TAS;GAS", height_ratios=[2, 1])
+    _draw_profiles(panels["T"], panels["G"], tracks)
+    maps = [_space_time(track) for track in tracks]
+    if all(results.run.initial.kind == "noise" and not results.run.output.mode for results in runs):
+        _draw_contrast(panels["A"], tracks, maps)
+    else:
+        _draw_amplitude(panels["A"], tracks)
+    _draw_slip(panels["S"], tracks)
+    if load_varies:
+        _draw_loading(rows[1], tracks)
+    _draw_maps(rows[-1], tracks, maps, map_rows)
+    add_legend(figure, tracks, [Line2D([], [], color=style.GUIDE, ls=":", label="start")])
+    return figure
+
+
+def _draw_profiles(total: Axes, gnd: Axes, tracks: Sequence[Track]) -> None:
+    time = common_time(tracks)
+    total.set_title(f"Densities at {time_text(tracks, time)}", loc="left")
+    # Both models of a run start alike, and the continuum shows that start without steps.
+    starts = {id(track.results): track for track in tracks}.values()
+    curves = [(track, 0, {"color": style.GUIDE, "ls": ":", "lw": 1.2}) for track in starts]
+    curves += [(track, track.nearest(time), {}) for track in tracks]
+    for track, index, look in curves:
+        profiles = track.profiles(index)
+        for axes, name in ((total, "rho_tot"), (gnd, "rho_g")):
+            track.plot(axes, ("x", profiles["x"]), (name, profiles[name]), **look)
+    for axes in (total, gnd):
+        steady_limits(axes, tracks[0].units.convert("rho", 2e-3))
+        axes.set_xlim(max((track.box for track in tracks), key=max))
+    total.set_xlabel("")
+    total.tick_params(labelbottom=False)
+
+
+def _amplitude_name(tracks: Sequence[Track]) -> str:
+    has_ratio = all(np.isfinite(track.series.amplitude_ratio[0]) for track in tracks)
+    return "amplitude_ratio" if has_ratio else "amplitude"
+
+
+def _mode_text(tracks: Sequence[Track]) -> str:
+    modes = sorted({tracked_mode(track.results.run)[0] for track in tracks})
+    return f"mode{'s' * (len(modes) > 1)} {', '.join(map(str, modes))}"
+
+
+def _draw_contrast(axes: Axes, tracks: Sequence[Track], maps: Sequence[_Map]) -> None:
+    """Noise favours no one mode, so show the root mean square of all that it seeded."""
+    highest = max(track.results.run.initial.highest_mode for track in tracks)
+    highest = min(highest, *((density.shape[1] - 1) // 2 for _, density in maps))
+    axes.set_title(f"Root mean square of modes 1 to {highest}", loc="left")
+    for track, (times, density) in zip(tracks, maps, strict=True):
+        spectrum = abs(np.fft.rfft(density))
+        contrast = np.sqrt(2 * np.sum(spectrum[:, 1 : highest + 1] ** 2, axis=1)) / spectrum[:, 0]
+        track.plot(axes, ("t", times), ("amplitude", contrast))
+
+
+def _draw_amplitude(axes: Axes, tracks: Sequence[Track]) -> None:
+    name = _amplitude_name(tracks)
+    axes.set_title(f"Amplitude of {_mode_text(tracks)}", loc="left")
+    if name == "amplitude_ratio":
+        axes.axhline(1, color=style.GUIDE, ls=":", lw=1.2)
+    for track in tracks:
+        track.plot(axes, ("t", track.series.t), (name, getattr(track.series, name)))
+    steady_limits(axes, 2e-3)
+
+
+def _draw_slip(axes: Axes, tracks: Sequence[Track]) -> None:
+    axes.set_title("Plastic slip", loc="left")
+    for track in tracks:
+        track.plot(axes, ("t", track.series.t), ("slip", track.series.slip))
+    steady_limits(axes, tracks[0].units.convert("slip", 1e-4))
+
+
+def _draw_loading(row: SubFigure, tracks: Sequence[Track]) -> None:
+    cyclic = [(track, period) for track in tracks if (period := _period(track))]
+    history, loop, *rest = row.subplots(1, 3 if cyclic else 2)
+    history.set_title("Applied stress", loc="left")
+    traced = all(resolves_cycles(track.series, period) for track, period in cyclic)
+    remark = "" if traced else " (too few snapshots)"
+    loop.set_title(f"Stress against slip{remark}", loc="left")
+    for track in tracks:
+        series = track.series
+        track.plot(history, ("t", series.t), ("stress", series.stress), lw=1.2)
+        track.plot(loop, ("slip", series.slip), ("stress", series.stress), lw=1.2)
+    name = _amplitude_name(tracks)
+    for track, period in cyclic:
+        table = cycle_table(track.series, period)
+        rest[0].set_title(f"Amplitude of {_mode_text(tracks)} after each cycle", loc="left")
+        track.plot(rest[0], ("cycle", table["cycle"]), (name, table[name]), marker="o", ms=3.5)
+        rest[0].locator_params(axis="x", integer=True, min_n_ticks=1)
+
+
+def _period(track: Track) -> float | None:
+    return getattr(track.results.run.load, "period", None)
+
+
+def _draw_maps(row: SubFigure, tracks: Sequence[Track], maps: Sequence[_Map], rows: int) -> None:
+    grid = row.subplots(rows, min(len(tracks), _MAPS_ACROSS), sharey=True, squeeze=False)
+    shown = [t.units.convert("rho_tot", m) for t, (_, m) in zip(tracks, maps, strict=True)]
+    low, high = min(float(m.min()) for m in shown), max(float(m.max()) for m in shown)
+    margin = max(0.0, 1e-3 * high - (high - low)) / 2
+    scale = Normalize(low - margin, high + margin)
+    units = tracks[0].units
+    for axes, track, (times, _), density in zip(grid.flat, tracks, maps, shown, strict=False):
+        edges = _row_edges(track, times)
+        faces = np.linspace(*track.box, density.shape[1] + 1)
+        image = axes.pcolormesh(
+            faces, edges, density, norm=scale, cmap=style.DENSITY_MAP, rasterized=True
+        )
+        style.tidy(axes, style.label("x", units))
+        axes.set_title(track.name, loc="left", fontsize=10.5, parse_math=False)
+    for axes in grid[:, 0]:
+        axes.set_ylabel(style.label("t", units))
+    for axes in grid.flat[len(tracks) :]:
+        axes.set_visible(False)
+    bar = row.colorbar(image, ax=grid, label=style.label("rho_tot", units), pad=0.015)
+    bar.ax.ticklabel_format(useOffset=False)
+    bar.ax.tick_params(labelsize=9)
+
+
+def _space_time(track: Track) -> _Map:
+    indices = spread(track.times.size, min(_MAP_ROWS, max(_MAP_READS // track.items, 8)))
+    cells = _MAP_COLUMNS if track.series.model == "ddd" else min(_MAP_COLUMNS, track.items // 2)
+    density = np.array([track.profiles(index, cells)["rho_tot"] for index in indices])
+    return track.series.t[indices], density
+
+
+def _row_edges(track: Track, times: Array) -> Array:
+    # A lone first snapshot gets the height that it will have once others follow.
+    schedule = track.results.run.time
+    end = times[-1] or schedule.end / schedule.snapshots / 2
+    edges = np.concatenate([times[:1], (times[1:] + times[:-1]) / 2, [end]])
+    return track.units.convert("t", edges)

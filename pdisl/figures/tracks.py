@@ -1,0 +1,154 @@
+"""A track is one model of one run, with the name, colour and units in which it is drawn."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from pdisl.analysis.densities import cell_centres, cell_densities
+from pdisl.analysis.units import Units, units_of
+from pdisl.arrays import Array
+from pdisl.errors import InputError
+from pdisl.figures import style
+from pdisl.results import Results, Series
+
+_MOST_POINTS = 4096
+
+
+@dataclass(frozen=True)
+class Track:
+    results: Results
+    series: Series
+    name: str
+    colour: str
+    units: Units
+
+    @property
+    def items(self) -> int:
+        """How many numbers one snapshot holds."""
+        run = self.results.run
+        return 2 * run.continuum.cells if self.series.model != "ddd" else int(2 * run.scales.pairs)
+
+    @property
+    def times(self) -> Array:
+        return self.units.convert("t", self.series.t)
+
+    def nearest(self, time: float) -> int:
+        """The snapshot closest to a time that is given in the track's units."""
+        return int(np.argmin(abs(self.times - time)))
+
+    def profiles(self, index: int, cells: int | None = None) -> dict[str, Array]:
+        """x, rho_tot and rho_g, in scaled units; by default as finely as the model has them."""
+        cells = cells or (max(self.items, 512) if self.series.model == "ddd" else self.items // 2)
+        plus, minus = cell_densities(self.series, index, self.results.run.scales.pairs, cells)
+        return {"x": cell_centres(cells), "rho_tot": plus + minus, "rho_g": plus - minus}
+
+    def plot(self, axes: Axes, x: tuple[str, Array], y: tuple[str, Array], **look: Any) -> Line2D:
+        """Draw one (variable, scaled values) against another, and label the axes."""
+        across, up = self.units.convert(*x), self.units.convert(*y)
+        if x[0] == "x":
+            across, up = envelope(across, up)
+            axes.set_xlim(self.box)
+        look = {"color": self.colour, "lw": 1.7, "marker": "o" if up.size == 1 else "", **look}
+        style.tidy(
+            axes,
+            style.label(x[0], self.units),
+            style.label(y[0], self.units),
+            axes.get_title("left"),
+        )
+        return axes.plot(across, up, **look)[0]
+
+    @property
+    def box(self) -> tuple[float, float]:
+        return self.units.convert("x", -0.5), self.units.convert("x", 0.5)
+
+
+def tracks_of(runs: Sequence[Results], physical: bool | None = None) -> list[Track]:
+    """DDD first. A solution that several runs share, such as their DDD, appears once."""
+    if physical is None:
+        physical = all(results.run.si_units for results in runs)
+    found: list[tuple[Results, Series]] = []
+    for results in runs:
+        for series in results.models.values():
+            if series.t.size and not any(_same(results, series, *other) for other in found):
+                found.append((results, series))
+    if not found:
+        raise InputError("The results hold no snapshot yet.")
+    found.sort(key=lambda pair: pair[1].model != "ddd")
+
+    kinds = [(series.model, series.closure) for _, series in found]
+    spare_colours = itertools.cycle(style.OTHERS[1:] + style.OTHERS[:1])
+    tracks = []
+    for place, (results, series) in enumerate(found):
+        name, colour = style.model_name(*kinds[place]), style.model_colour(*kinds[place])
+        if kinds.count(kinds[place]) > 1:
+            number = [run is results for run in runs].index(True) + 1
+            name += f" ({results.folder.resolve().name if results.folder else f'run {number}'})"
+        if kinds[place] in kinds[:place]:
+            colour = next(spare_colours)
+        units = units_of(results.run, physical, like=runs[0].run)
+        tracks.append(Track(results, series, name, colour, units))
+    return tracks
+
+
+def _same(results: Results, series: Series, other_results: Results, other: Series) -> bool:
+    run, other_run = results.run, other_results.run
+    return (
+        (series.model, series.closure, run.scales, run.si_units)
+        == (other.model, other.closure, other_run.scales, other_run.si_units)
+        and (series.model == "ddd" or run.continuum == other_run.continuum)
+        and np.array_equal(series.t, other.t)
+        and all(
+            np.allclose(getattr(series, name), getattr(other, name), rtol=1e-4, atol=1e-8)
+            for name in ("stress", "slip", "amplitude")
+        )
+    )
+
+
+def common_time(tracks: Sequence[Track]) -> float:
+    """The latest time that every track has reached."""
+    return min(float(track.times[-1]) for track in tracks)
+
+
+def time_text(tracks: Sequence[Track], time: float) -> str:
+    """The time of the snapshots nearest to `time`: a range, if the tracks' snapshots differ."""
+    times = sorted(track.times[track.nearest(time)] for track in tracks)
+    span = " to ".join(dict.fromkeys(f"{value:.4g}" for value in (times[0], times[-1])))
+    return f"$t$ = {span} {tracks[0].units.name('t') or ''}".strip()
+
+
+def add_legend(figure: Figure, tracks: Sequence[Track], extra: Sequence[Line2D] = ()) -> None:
+    lines = [Line2D([], [], color=track.colour, lw=2, label=track.name) for track in tracks]
+    columns = min(len(lines) + len(extra), int(figure.get_figwidth() / 2.7))
+    legend = figure.legend(
+        handles=[*lines, *extra], loc="outside lower center", ncols=columns, frameon=False
+    )
+    for text in legend.get_texts()[: len(lines)]:
+        text.set_parse_math(False)
+
+
+def envelope(x: Array, y: Array) -> tuple[Array, Array]:
+    """Few enough points to draw quickly, but with every peak and trough."""
+    if x.size <= _MOST_POINTS:
+        return x, y
+    starts = np.linspace(0, x.size, _MOST_POINTS // 2, endpoint=False).astype(int)
+    extremes = np.column_stack([np.minimum.reduceat(y, starts), np.maximum.reduceat(y, starts)])
+    return np.repeat(x[starts], 2), extremes.ravel()
+
+
+def spread(count: int, most: int) -> list[int]:
+    """At most `most` evenly spread indices below `count`, with the first and the last."""
+    return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int)).tolist()
+
+
+def steady_limits(axes: Axes, least: float) -> None:
+    """Keep a flat curve flat, rather than magnify its rounding errors."""
+    low, high = axes.get_ylim()
+    if high - low < least:
+        axes.set_ylim((low + high - least) / 2, (low + high + least) / 2)
+    axes.ticklabel_format(axis="y", useOffset=False)
