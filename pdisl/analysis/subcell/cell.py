@@ -1,25 +1,17 @@
-"""The subcell's equations of motion and its locked states.
-
-    dx_i/dt = (w/2) [ Σ_same plane G(w Δx, 0) − Σ_other plane G(w Δx, w) ] ± τ,    w = s/λ
-
-Positions are one array, the positives first. They are held in the frame that drifts with the
-migration velocity v_m = gτ, in which a locked state is at rest.
-"""
+"""A subcell: its geometry, its motion and its locked states."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.integrate import odeint
 
+from pdisl.analysis.subcell.kernels import advance, stiffness, velocities
 from pdisl.arrays import Array
-from pdisl.compiled import kernel
 from pdisl.errors import InputError, RunError
-from pdisl.physics.pair_stress import plane_constants, slope_from_sines, stress_fraction
 
-# Outside these limits the pair stresses that must cancel are lost in rounding.
-DENSITY_RANGE = (1e-3, 100.0)
-MOST_DISLOCATIONS = 100
+# Sparser cells are lost in rounding; denser ones have no flow stress; larger ones take minutes.
+DENSITY_RANGE = (1e-3, 10.0)
+MOST_DISLOCATIONS = 40
 
 
 @dataclass(frozen=True)
@@ -77,38 +69,29 @@ class Subcell:
         counts = np.repeat([self.positives, self.negatives], [self.positives, self.negatives])
         return (rows + 0.5 + disturbance) / counts * self.period
 
-    def separation(self, positions: Array) -> Array:
-        """The mean position of the positives less that of the negatives. It grows at 2 v_dc."""
-        plus, minus = positions[..., : self.positives], positions[..., self.positives :]
-        return plus.mean(axis=-1) - minus.mean(axis=-1)
+    def advance(
+        self, positions: Array, load: float, duration: float, distance: float = math.inf
+    ) -> tuple[Array, float, bool]:
+        """Hold `load` for `duration`, or until the rows have slid `distance` past each other.
 
-    def evolve(self, positions: Array, load: float, times: Array) -> Array:
-        """The positions at each of `times`, the first of which belongs to `positions`."""
-        path, report = odeint(
-            _velocities,
-            positions,
-            times,
-            args=self._arguments(load),
-            Dfun=_jacobian,
-            rtol=1e-11,
-            atol=1e-9 * self.fine_length,
-            mxstep=10_000_000,
-            full_output=True,
-        )
-        if not np.isfinite(path).all() or report["message"] != "Integration successful.":
-            raise RunError(f"{self} could not be integrated at load {load:g}: {report['message']}")
-        return path
+        Returns the positions, the time that passed, and whether the distance was reached.
+        Positions are in the frame that drifts at v_m, the positives first.
+        """
+        moved = positions.copy()
+        limits = float(duration), float(distance), 1e-6 * self.fine_length
+        time, reached = advance(moved, self.positives, 1 / self.period, float(load), *limits)
+        if math.isnan(time):
+            raise RunError(f"The motion of {self} could not be integrated at load {load:g}.")
+        return moved, time, reached
 
     def locked_state(self, guess: Array, load: float, reach: float) -> Array | None:
         """The stable locked state within `reach` fine lengths of `guess`, if there is one."""
-        positions, arguments = guess.copy(), self._arguments(load)
+        positions, gap = guess.copy(), 1 / self.period
         for _ in range(30):
-            # A common shift costs nothing. The constant term gives that mode a stiffness.
-            stiffness = 1 / self.count - _jacobian(positions, 0.0, *arguments)
-            eigenvalues, modes = np.linalg.eigh(stiffness)
+            eigenvalues, modes = np.linalg.eigh(stiffness(positions, self.positives, gap))
             if eigenvalues[0] <= 0:
                 return None
-            residual = _velocities(positions, 0.0, *arguments)
+            residual = velocities(positions, self.positives, gap, float(load))
             step = modes @ (residual @ modes / eigenvalues)
             positions += step
             if abs(positions - guess).max() > reach * self.fine_length:
@@ -116,45 +99,3 @@ class Subcell:
             if abs(step).max() < 1e-9 * self.fine_length or abs(residual).max() < 1e-15:
                 return positions
         return None
-
-    def _arguments(self, load: float) -> tuple[int, float, float]:
-        return self.positives, 1 / self.period, float(load)
-
-
-@kernel
-def _velocities(positions: Array, time: float, positives: int, gap: float, load: float) -> Array:
-    count = positions.size
-    sinh_squared, shear = plane_constants(gap)
-    drift = load * (2 * positives - count) / count
-    velocities = np.empty(count)
-    for i in range(count):
-        velocities[i] = (load if i < positives else -load) - drift
-        for j in range(i):
-            angle = math.pi * gap * (positions[i] - positions[j])
-            across = 1.0 if j < positives <= i else 0.0
-            top, bottom = stress_fraction(
-                math.sin(angle), math.cos(angle), across * sinh_squared, across * shear
-            )
-            push = (0.5 - across) * gap * top / bottom
-            velocities[i] += push
-            velocities[j] -= push
-    return velocities
-
-
-@kernel
-def _jacobian(positions: Array, time: float, positives: int, gap: float, load: float) -> Array:
-    count = positions.size
-    sinh_squared, shear = plane_constants(gap)
-    jacobian = np.zeros((count, count))
-    for i in range(count):
-        for j in range(i):
-            angle = math.pi * gap * (positions[i] - positions[j])
-            across = 1.0 if j < positives <= i else 0.0
-            slope = slope_from_sines(
-                math.sin(angle), math.cos(angle), across * sinh_squared, across * shear
-            )
-            coupling = (0.5 - across) * gap * gap * slope
-            jacobian[i, i] += coupling
-            jacobian[j, j] += coupling
-            jacobian[i, j] = jacobian[j, i] = -coupling
-    return jacobian

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pdisl.analysis.subcell.cell import Subcell
-from pdisl.analysis.subcell.motion import SMALLEST_STRESS, rest_state, settle
+from pdisl.analysis.subcell.motion import SMALLEST_STRESS, rest_state, slide
 from pdisl.arrays import Array
 from pdisl.physics.flow_stress import exact_strength, published_flow_stress
 
@@ -24,9 +24,9 @@ def flow_stress(cell: Subcell) -> float:
     positions, load = rest_state(cell), 0.0
     while True:
         positions, end = _end_of_branch(cell, positions, load)
-        load = end * (1 + _OVERSHOOT) + SMALLEST_STRESS
-        positions, locked = settle(cell, positions, load)
-        if not locked:
+        load = max(end * (1 + _OVERSHOOT), SMALLEST_STRESS)
+        positions, speed = slide(cell, positions, load)
+        if speed:
             return end if end > SMALLEST_STRESS else 0.0
 
 
@@ -37,17 +37,18 @@ def ramp_flow_stress(cell: Subcell) -> float:
     held, with steps a quarter as large.
     """
     step = upper_bound(cell) / 32
-    if step < SMALLEST_STRESS:
+    if upper_bound(cell) < SMALLEST_STRESS:
         return 0.0
-    positions, load = cell.start(), 0.0
-    positions = cell.evolve(positions, 0.0, np.array([0, 1e4 * cell.period**2]))[-1]
-    while step > max(1e-5 * load, SMALLEST_STRESS):
-        held = _hold(cell, positions, load + step)
-        if held is None:
+    positions, load = rest_state(cell), 0.0
+    distance = 2 * cell.period
+    while step > 1e-5 * load and load + step > SMALLEST_STRESS:
+        patience = distance / (_SLIDING_RATIO * (load + step))
+        held, _, slid = cell.advance(positions, load + step, patience, distance)
+        if slid:
             step /= 4
         else:
             positions, load = held, load + step
-    return load
+    return load if load > SMALLEST_STRESS else 0.0
 
 
 def formula_flow_stress(cell: Subcell) -> float:
@@ -67,24 +68,10 @@ def upper_bound(cell: Subcell) -> float:
 def _end_of_branch(cell: Subcell, positions: Array, load: float) -> tuple[Array, float]:
     """Continuation in the load. Short reaches keep it from hopping onto another branch."""
     step = upper_bound(cell) / 32
-    while step > max(1e-9 * load, SMALLEST_STRESS / 1000):
+    while step > 1e-8 * max(load, SMALLEST_STRESS):
         moved = cell.locked_state(positions, load + step, reach=0.1 * max(1, cell.period / 50))
         if moved is None:
             step /= 4
         else:
             positions, load, step = moved, load + step, step * 1.5
     return positions, load
-
-
-def _hold(cell: Subcell, positions: Array, load: float) -> Array | None:
-    """The state after a long time under `load`, or None if the rows slide."""
-    distance = 2 * cell.period
-    target = cell.separation(positions) + distance
-    elapsed, span = 0.0, distance / (2 * load)
-    while elapsed < distance / (_SLIDING_RATIO * load):
-        positions = cell.evolve(positions, load, np.array([0, span]))[-1]
-        if cell.separation(positions) >= target:
-            return None
-        elapsed += span
-        span = elapsed / 2
-    return positions

@@ -4,18 +4,17 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import brentq
 
 from pdisl.analysis.subcell.cell import Subcell
 from pdisl.arrays import Array
-from pdisl.errors import InputError, RunError
+from pdisl.errors import InputError
 from pdisl.physics.kinematics import migration_velocity, sign_velocities
 
 # Stresses below this are lost among the rounding errors of the pair sums.
-SMALLEST_STRESS = 1e-10
+SMALLEST_STRESS = 1e-8
 LARGEST_LOAD = 1e3
 # Rows that slide this many periods past each other have forgotten their start.
-_TRANSIENT_PERIODS = 2
+_PERIODS = 2
 
 
 @dataclass(frozen=True)
@@ -51,7 +50,11 @@ def mean_velocities(cell: Subcell, loads: Array) -> Velocities:
     if cell.has_both_signs:
         positions = rest_state(cell)
         for i in np.argsort(abs(loads)):
-            positions, speed = _steady_motion(cell, positions, abs(loads[i]))
+            speed = 0.0
+            if abs(loads[i]) >= SMALLEST_STRESS:
+                positions, speed = slide(cell, positions, abs(loads[i]))
+            if speed:  # That was the transient.
+                positions, speed = slide(cell, positions, abs(loads[i]))
             decoupling[i] = math.copysign(speed, loads[i]) + 0.0
     fraction = np.full(loads.size, cell.gnd_fraction)
     positive, negative = sign_velocities(fraction, loads, decoupling)
@@ -69,72 +72,32 @@ def trajectories(cell: Subcell, load: float, duration: float, samples: int = 100
             f"Give at most {1000 * cell.period / abs(load):.3g}."
         )
     times = np.linspace(0, duration, samples + 1)
-    start = rest_state(cell) if cell.has_both_signs else cell.start()
-    drift = migration_velocity(cell.gnd_fraction, float(load))
-    path = cell.evolve(start, load, times) + drift * times[:, None]
+    states = [rest_state(cell) if cell.has_both_signs else cell.start()]
+    for _ in range(samples):
+        states.append(cell.advance(states[-1], load, times[1])[0])
+    path = np.array(states) + migration_velocity(cell.gnd_fraction, float(load)) * times[:, None]
     return Trajectories(times, path[:, : cell.positives], path[:, cell.positives :])
 
 
 def rest_state(cell: Subcell) -> Array:
     """The state into which the subcell relaxes without load."""
-    return slide(cell, cell.start(), 0.0, math.inf, time_limit=cell.period**2 / SMALLEST_STRESS)[0]
+    return cell.advance(cell.start(), 0.0, cell.period / SMALLEST_STRESS * 10)[0]
 
 
-def settle(cell: Subcell, positions: Array, load: float) -> tuple[Array, bool]:
-    """Hold the load until the rows lock or slide steadily: the positions, and True if locked."""
-    positions, time = slide(cell, positions, load, _TRANSIENT_PERIODS * cell.period)
-    return positions, time == math.inf
-
-
-def slide(
-    cell: Subcell, positions: Array, load: float, distance: float, time_limit: float = math.inf
-) -> tuple[Array, float]:
-    """Move until the rows have slid `distance` past each other: the positions, and the time.
-
-    The time is infinite if they lock first, or reach `time_limit`.
-    """
-    target = cell.separation(positions) + distance
-    elapsed, span = 0.0, distance / (4 * load) if load else cell.period**2
-    for _ in range(100):
-        times = np.linspace(0, span, 33)
-        path = cell.evolve(positions, load, times)
-        beyond = np.flatnonzero(cell.separation(path) >= target)
-        if beyond.size:
-            last = beyond[0] - 1
-            positions, rest = _reach(cell, path[last], load, target, times[1])
-            return positions, elapsed + times[last] + rest
-        positions, elapsed = path[-1], elapsed + span
-        locked = cell.locked_state(positions, load, reach=1e-3)
-        if locked is not None or elapsed >= time_limit:
-            return (positions if locked is None else locked), math.inf
-        span = elapsed / 2 if load else 4 * elapsed
-    raise RunError(f"{cell} neither locks nor slides at load {load:g}.")
-
-
-def _reach(
-    cell: Subcell, positions: Array, load: float, target: float, longest: float
-) -> tuple[Array, float]:
-    def after(time: float) -> Array:
-        return cell.evolve(positions, load, np.array([0.0, time]))[-1] if time else positions
-
-    def miss(time: float) -> float:
-        return float(cell.separation(after(time)) - target)
-
-    # A restarted integration may fall short of the target by its own error.
-    time = longest if miss(longest) <= 0 else brentq(miss, 0, longest, xtol=1e-7 * longest)
-    return after(time), time
-
-
-def _steady_motion(cell: Subcell, positions: Array, load: float) -> tuple[Array, float]:
-    """The state reached under `load`, and v_dc over a whole number of its cycles."""
-    if load < SMALLEST_STRESS:
-        return positions, 0.0
-    positions, locked = settle(cell, positions, load)
-    if locked:
-        return positions, 0.0
-    distance = 2 * cell.period
-    positions, time = slide(cell, positions, load, distance)
-    return positions, distance / (2 * time)
+def slide(cell: Subcell, positions: Array, load: float) -> tuple[Array, float]:
+    """Hold `load` until the rows lock, or have slid two periods: the positions, and v_dc."""
+    distance = left = _PERIODS * cell.period
+    elapsed, span = 0.0, distance / load
+    while elapsed < 1e9 * distance / load:
+        moved, time, reached = cell.advance(positions, load, span, left)
+        elapsed += time
+        if reached:
+            return moved, distance / (2 * elapsed)
+        shifts = np.split(moved - positions, [cell.positives])
+        positions, left, span = moved, left - shifts[0].mean() + shifts[1].mean(), 4 * elapsed
+        if (locked := cell.locked_state(positions, load, reach=1e-3)) is not None:
+            return locked, 0.0
+    return positions, 0.0
 
 
 def _check_load(load: float) -> None:
