@@ -26,3 +26,8 @@ def launch() -> Launch:
         if os.environ.get(rank, "").isdigit() and os.environ.get(size, "").isdigit():
             return Launch(name, int(os.environ[rank]), int(os.environ[size]))
     return Launch(None, 0, 1)
+
+
+def is_option_name(word: str) -> bool:
+    """One dash and a letter make a PETSc option; -1e-3 is a value."""
+    return word[:1] == "-" and word[1:2].isalpha()

@@ -10,6 +10,10 @@ from pdisl.parallel.petsc import PETSc
 _UNLIMITED_STEPS = 2**31 - 2
 
 
+class StepLimitError(RunError):
+    """The solver may take no more steps. Its state is sound."""
+
+
 @dataclass
 class Clock:
     """All that the time loop itself must remember across a restart."""
@@ -43,7 +47,7 @@ class Stepper:
         size = remaining if wanted * (1 + 1e-9) >= remaining else min(wanted, remaining / 2)
         ts = self.model.ts
         if clock.steps - self._steps_before >= ts.getMaxSteps():
-            raise RunError(f"the solver used up -ts_max_steps {ts.getMaxSteps()}")
+            raise StepLimitError(f"the solver used up -ts_max_steps {ts.getMaxSteps()}")
         ts.setTime(clock.time)
         ts.setTimeStep(size)
         ts.setStepNumber(clock.steps)

@@ -1,0 +1,5 @@
+import sys
+
+from pdisl.cli import main
+
+sys.exit(main())

@@ -1,0 +1,98 @@
+"""Describe a results folder, also while its run is in progress."""
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from pdisl.cli.output import print_json, print_table, say
+from pdisl.errors import InputError
+
+if TYPE_CHECKING:
+    from pdisl.results.reading import Results
+
+_SI_SYMBOLS = {"position": "m", "density": "1/m", "stress": "Pa", "time": "s", "slip": "m"}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("folder", type=Path, metavar="DIR", help="a results folder")
+    parser.add_argument(
+        "--units",
+        choices=("scaled", "physical"),
+        help="of the table; default: physical if the run has a [material]",
+    )
+    parser.add_argument("--json", action="store_true", help="print JSON, in scaled units")
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    from pdisl.results.reading import open_results
+
+    results = open_results(arguments.folder)
+    run, summary = results.run, results.summary
+    if arguments.units == "physical" and not run.si_units:
+        raise InputError("--units physical needs a [material] section in the run. Leave it out.")
+    if arguments.json:
+        units = {"natural_units": run.scales.natural_units(), "si_units": run.si_units}
+        print_json(summary | units | {"models": headlines(results)})
+        return 0
+    scales = run.scales
+    print_headlines(results, arguments.units)
+    say(
+        f"\nSystem: {scales.positives} positive and {scales.negatives} negative dislocations, "
+        f"L = {scales.length:g} b, s = {scales.spacing:g} b, u = {2 * scales.scaled_spacing:.4g}"
+    )
+    for name, section in (("Start", run.initial), ("Load", run.load)):
+        keys = section.model_dump(exclude_defaults=True).items()
+        say(f"{name}: " + ", ".join(f"{key} = {value}" for key, value in keys))
+    if run.si_units:
+        sizes = (f"{name} {size:.4g} {_SI_SYMBOLS[name]}" for name, size in run.si_units.items())
+        say(f"One scaled unit: {', '.join(sizes)}")
+    say("Snapshots: " + (", ".join(f"{n} {s.t.size}" for n, s in results.models.items()) or "none"))
+    for entry in summary.get("launches", []):
+        options = " ".join(entry["petsc_options"])
+        say(f"Launched: {entry['started']} on {entry['ranks']} rank(s) {options}".rstrip())
+    if versions := summary.get("versions"):
+        say("Software: " + ", ".join(f"{name} {version}" for name, version in versions.items()))
+    return 0
+
+
+def headlines(results: "Results") -> dict[str, dict[str, Any]]:
+    """The summary's entries. For a run that left none, the numbers of its last whole snapshot."""
+    records = {name: dict(record) for name, record in results.summary["models"].items()}
+    for name, series in results.models.items():
+        record = records.setdefault(name, {"status": "unknown"})
+        record["snapshots"] = series.t.size
+        if series.t[-1] > record.get("time", -1.0):
+            record |= {
+                "time": series.t[-1],
+                "amplitude_ratio": series.amplitude_ratio[-1],
+                "slip": series.slip[-1],
+                "stress": series.stress[-1],
+                "peak_density": series.peak_density(-1),
+                "steps": None,
+                "seconds": None,
+            }
+    return records
+
+
+def print_headlines(results: "Results", units: str | None = None) -> None:
+    si = None if units == "scaled" else results.run.si_units
+    columns = {
+        "time": ("t [µs]", si["time"] * 1e6) if si else ("t", 1),
+        "amplitude_ratio": ("amplitude ratio", 1),
+        "slip": ("slip [nm]", si["slip"] * 1e9) if si else ("slip", 1),
+        "stress": ("stress [MPa]", si["stress"] / 1e6) if si else ("stress", 1),
+        "peak_density": ("peak density [1/µm]", si["density"] / 1e6) if si else ("peak density", 1),
+        "steps": ("steps", 1),
+    }
+    rows = []
+    for name, record in headlines(results).items():
+        numbers = [
+            None if record.get(key) is None else record[key] * factor
+            for key, (_, factor) in columns.items()
+        ]
+        seconds = record.get("seconds") and round(record["seconds"], 1)
+        outcome = ": ".join(filter(None, (record["status"], record.get("reason"))))
+        label = f"{name} ({record['closure']})" if "closure" in record else name
+        rows.append([label, *numbers, seconds, outcome])
+    headers = ["model", *(header for header, _ in columns.values()), "seconds", "outcome"]
+    print_table(headers, rows, results.run.title or None)

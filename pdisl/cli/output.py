@@ -1,0 +1,76 @@
+"""Text for the user. Of several ranks, only the first speaks."""
+
+import math
+import sys
+import time
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from pdisl.errors import InputError
+from pdisl.parallel.launcher import launch
+
+_WAIT_FOR_FIRST_RANK_SECONDS = 4.0
+
+
+def say(text: str) -> None:
+    if launch().rank == 0:
+        print(printable(text), flush=True)
+
+
+def warn(text: str) -> None:
+    if launch().rank == 0:
+        print(f"pdisl: note: {printable(text)}", file=sys.stderr, flush=True)
+
+
+def report_error(text: str) -> None:
+    if launch().rank == 0:
+        print(f"pdisl: error: {printable(text)}", file=sys.stderr, flush=True)
+    elif "mpi4py.MPI" not in sys.modules:
+        # mpirun ends all ranks when one exits, perhaps before the first has had its say. Once MPI
+        # has started, shutting it down does the waiting.
+        time.sleep(_WAIT_FOR_FIRST_RANK_SECONDS)
+
+
+def printable(text: str) -> str:
+    """Users' text may hold control characters, which a terminal would obey."""
+    return "".join(c if c.isprintable() or c in "\n\t" else repr(c)[1:-1] for c in text)
+
+
+def print_json(data: Any) -> None:
+    from pdisl.results.folder import to_json
+
+    if launch().rank == 0:
+        print(to_json(data), flush=True)
+
+
+def print_table(
+    headers: Sequence[str], rows: Iterable[Sequence[Any]], title: str | None = None
+) -> None:
+    """Numbers to the right, text to the left. No line is wrapped, so logs can be searched."""
+    rows = list(rows)
+    cells = [list(headers), *([_cell(value) for value in row] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    textual = [all(isinstance(row[i], str) for row in rows) for i in range(len(headers))]
+    cells.insert(1, ["-" * width for width in widths])
+    lines = [
+        "  ".join(
+            cell.ljust(width) if left else cell.rjust(width)
+            for cell, width, left in zip(row, widths, textual, strict=True)
+        ).rstrip()
+        for row in cells
+    ]
+    say("\n".join([title, *lines] if title else lines))
+
+
+def claim(paths: Iterable[Path], overwrite: bool) -> None:
+    """Refuse to replace a file unasked."""
+    for path in paths:
+        if path.exists() and not overwrite:
+            raise InputError(f"{path} already exists. Choose another name, or add --overwrite.")
+
+
+def _cell(value: Any) -> str:
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return "-"
+    return f"{value:.5g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,144 @@
+"""Solve a run file, write a results folder, and print the headline numbers."""
+
+import argparse
+import dataclasses
+import math
+import shlex
+import shutil
+import sys
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from pdisl.cli import STARTED
+from pdisl.cli.info import print_headlines
+from pdisl.cli.output import print_json, say, warn
+from pdisl.cli.wall_time import parse_duration, seconds_left_in_job
+from pdisl.parallel.launcher import launch
+from pdisl.parallel.signals import stop_on_signals
+
+if TYPE_CHECKING:
+    from pdisl.request import Request
+    from pdisl.results.reading import Results
+
+ACCEPTS_PETSC_OPTIONS = True
+STOPPED_EARLY = 75
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("run_file", type=Path, metavar="RUN.toml", help="`pdisl init` writes one")
+    add("--model", choices=("continuum", "ddd", "both"), default="both", help="default: both")
+    add("--out", type=Path, metavar="DIR", help="the results folder; default: results/RUN")
+    add(
+        "--set",
+        action="append",
+        default=[],
+        metavar="SECTION.KEY=VALUE",
+        help="replace a value of the run file; may be repeated",
+    )
+    add("--resume", action="store_true", help="go on from the checkpoints in DIR, if it has any")
+    add("--overwrite", action="store_true", help="replace the results in DIR")
+    add("--wall-time", metavar="DURATION", help="checkpoint and stop within, say, 90s or 12:00:00")
+    add("--no-plot", action="store_true", help="do not draw overview.png")
+    add("--all-ranks", action="store_true", help="divide even a small problem among all ranks")
+    add("--json", action="store_true", help="print the summary as JSON")
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    # From the first moment on: left to itself, a scheduler's SIGUSR1 would kill the process.
+    with stop_on_signals():
+        request = _checked_request(arguments)
+        from pdisl.cli.session import mpi_session
+
+        with mpi_session() as comm:
+            results = _solve(request, comm)
+    stopped = results.summary["status"] != "finished"
+    if comm.rank == 0:
+        _report(arguments, results, request, stopped, comm.size)
+    return STOPPED_EARLY if stopped else 0
+
+
+def _checked_request(arguments: argparse.Namespace) -> "Request":
+    """All that can be refused without starting MPI."""
+    from pdisl import limits
+    from pdisl.request import Request
+    from pdisl.runfile import load, parse_setting
+
+    allowed = parse_duration(arguments.wall_time) if arguments.wall_time is not None else math.inf
+    request = Request(
+        load(arguments.run_file, dict(map(parse_setting, arguments.set))),
+        limits.chosen_models(arguments.model),
+        arguments.out or Path("results", arguments.run_file.stem),
+        arguments.resume,
+        arguments.overwrite,
+        STARTED + allowed,
+        all_ranks=arguments.all_ranks,
+    )
+    limits.check_division(request.run, request.models, launch().size)
+    limits.check_memory(request.run, request.models, 1 / launch().size, copies=0)
+    request.check_folder()
+    return request
+
+
+def _solve(request: "Request", comm: Any) -> "Results":
+    from pdisl.cli.progress import Progress
+    from pdisl.job import execute
+    from pdisl.parallel.options import words_in_database
+
+    request = dataclasses.replace(request, petsc_options=words_in_database())
+    if comm.rank == 0:
+        monitored = any("monitor" in word for word in request.petsc_options)
+        request = dataclasses.replace(
+            request,
+            observer=Progress(allow_bar=not monitored),
+            deadline=min(request.deadline, seconds_left_in_job() + time.monotonic()),
+        )
+    return execute(request, comm)
+
+
+def _report(
+    arguments: argparse.Namespace, results: "Results", request: "Request", stopped: bool, ranks: int
+) -> None:
+    assert request.folder
+    if arguments.json:
+        print_json(results.summary)
+    else:
+        print_headlines(results)
+    if stopped:
+        print(
+            f"To go on: {_resume_command(arguments.words, ranks)}",
+            flush=True,
+            file=_aside(arguments),
+        )
+        return
+    picture, summary = request.folder / "overview.png", request.folder / "summary.json"
+    fresh = picture.exists() and picture.stat().st_mtime >= summary.stat().st_mtime
+    if not (arguments.no_plot or fresh):
+        from pdisl.figures.overview import draw_overview
+
+        try:
+            draw_overview(results, picture)
+        except OSError as error:
+            warn(f"the results are whole, but {picture} could not be written: {error.strerror}")
+    if not arguments.json:
+        say(f"Results: {request.folder}" + ("" if arguments.no_plot else f"\nPicture: {picture}"))
+
+
+def _aside(arguments: argparse.Namespace) -> Any:
+    return sys.stderr if arguments.json else sys.stdout
+
+
+def _resume_command(words: list[str], ranks: int) -> str:
+    script = Path(sys.argv[0])
+    if script.name == "__main__.py":
+        program = [sys.executable, "-m", "pdisl"]
+    else:
+        program = ["pdisl" if shutil.which("pdisl") == str(script) else str(script)]
+    own_launcher = Path(sys.executable).with_name("mpiexec")
+    starter = str(own_launcher) if own_launcher.exists() else "mpirun"
+    starter = "srun" if launch().launcher == "srun" else starter
+    kept = [word for word in words if word not in ("--resume", "--overwrite")]
+    return shlex.join(
+        [*([starter, "-n", str(ranks)] if ranks > 1 else []), *program, *kept, "--resume"]
+    )

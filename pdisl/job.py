@@ -1,0 +1,197 @@
+"""One launch: check the request, build the models, take the folder, and run each model in turn."""
+
+import contextlib
+import datetime
+import json
+from collections.abc import Iterator
+from typing import Any
+
+from pdisl import limits
+from pdisl.errors import InputError, RunError
+from pdisl.model_job import ModelJob
+from pdisl.parallel.collective import agreed, on_root, wait_quietly, watched
+from pdisl.parallel.options import SolverOptions
+from pdisl.parallel.petsc import MPI
+from pdisl.parallel.provenance import versions
+from pdisl.request import Request
+from pdisl.results import folder as folders
+from pdisl.results.layout import FORMAT_VERSION
+from pdisl.results.reading import Results, Series, read_series
+from pdisl.runfile.run import notes
+from pdisl.simulation import REACHED_END, stop_conditions
+
+
+def execute(request: Request, world: Any) -> Results:
+    """Collective. Nothing is written before the whole request is known to be sound."""
+    with watched(world), contextlib.ExitStack() as stack:
+        comm = world.Dup()
+        stack.callback(comm.Free)
+        _check(request, comm)
+        options = SolverOptions(request.petsc_options, [f"{name}_" for name in folders.MODELS])
+        stack.enter_context(options.in_force())
+        jobs = {name: stack.enter_context(_on_team(request, comm, name)) for name in request.models}
+        summary = on_root(comm, lambda: _take_folder(request, stack))
+        return _Launch(request, comm, options, summary).run(jobs)
+
+
+class _Launch:
+    def __init__(
+        self, request: Request, comm: Any, options: SolverOptions, summary: dict[str, Any]
+    ) -> None:
+        self._request, self._comm, self._options, self._summary = request, comm, options, summary
+        self._in_memory: dict[str, Series] = {}
+
+    def run(self, jobs: dict[str, ModelJob | None]) -> Results:
+        request = self._request
+        pending = [name for name in jobs if not self._is_finished(name)]
+        if pending:
+            self._begin()
+            for name in pending:
+                status = self._run_model(name, jobs[name])
+                if status != "finished":
+                    break
+            unused = set.intersection(*self._comm.allgather(self._options.unused()))
+            if unused and status == "finished":
+                request.observer.note(f"nothing used the PETSc option {', '.join(sorted(unused))}")
+            self._update(status=status, unused_options=sorted(unused))
+        elif self._summary.get("status") != "finished":
+            self._update(status="finished")
+        if request.folder is None:
+            return Results(request.run, self._summary, self._in_memory)
+        folder = request.folder.absolute()
+        return Results(request.run, self._summary, read_series(folder, request.run), folder)
+
+    def _is_finished(self, name: str) -> bool:
+        run, record = self._request.run, self._summary["models"].get(name, {})
+        if record.get("status") != "finished":
+            return False
+        same_goal = record["reason"] != REACHED_END and record["stop_at"] == stop_conditions(run)
+        return same_goal or record["time"] >= run.time.end
+
+    def _begin(self) -> None:
+        request = self._request
+        for note in notes(request.run):
+            request.observer.note(note)
+        if folder := request.folder:
+            with _as_run_error():
+                on_root(self._comm, lambda: folders.store_run(folder, request.run))
+        started = datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
+        launch = {
+            "started": self._comm.bcast(started),
+            "ranks": self._comm.size,
+            "petsc_options": list(request.petsc_options),
+        }
+        self._update(
+            format_version=FORMAT_VERSION,
+            title=request.run.title,
+            status="running",
+            versions=versions(),
+            launches=[*self._summary.get("launches", []), launch],
+        )
+
+    def _run_model(self, name: str, job: ModelJob | None) -> str:
+        models = self._summary["models"]
+        earlier = models.get(name, {})
+        models[name] = earlier | {"status": "running", "reason": None}
+        if name == "continuum":
+            models[name]["closure"] = ModelJob.closure_name(self._request)
+        self._update()
+        failure: Exception | None = None
+        record, series = {}, None
+        if job:
+            provenance = {
+                "versions": json.dumps(self._summary["versions"]),
+                "created": self._summary["launches"][-1]["started"],
+                "petsc_options": " ".join(self._request.petsc_options),
+            }
+            record, series, failure = job.run(provenance, earlier, self._record_lone_failure)
+        # Idle ranks sleep here, and then learn how it went.
+        wait_quietly(self._comm)
+        record, failed = self._comm.bcast((record, failure is not None))
+        models[name] |= record
+        if failed:
+            with contextlib.suppress(RunError):
+                self._update(status="failed")
+            raise failure or RunError(record["reason"])
+        if self._request.folder is None:
+            self._in_memory[name] = self._comm.bcast(series) if self._comm.size > 1 else series
+        self._update()
+        return str(record["status"])
+
+    def _record_lone_failure(self, name: str, reason: str) -> None:
+        """The other ranks are stuck, so the one that failed leaves the last word itself."""
+        self._summary["models"][name] |= {"status": "failed", "reason": reason}
+        if self._request.folder:
+            with contextlib.suppress(OSError):
+                folders.write_summary(self._request.folder, self._summary | {"status": "failed"})
+
+    def _update(self, **changes: Any) -> None:
+        self._summary |= changes
+        if folder := self._request.folder:
+            with _as_run_error():
+                on_root(self._comm, lambda: folders.write_summary(folder, self._summary))
+
+
+def _check(request: Request, comm: Any) -> None:
+    limits.check_division(request.run, request.models, comm.size)
+    node = comm.Split_type(MPI.COMM_TYPE_SHARED)
+    neighbours = node.size
+    node.Free()
+    with agreed(comm):
+        copies = 0 if request.folder else neighbours
+        limits.check_memory(request.run, request.models, neighbours / comm.size, copies)
+    on_root(comm, request.check_folder)
+
+
+@contextlib.contextmanager
+def _on_team(request: Request, comm: Any, name: str) -> Iterator[ModelJob | None]:
+    """The model on as many ranks as can speed it up; None on the others."""
+    everyone = request.all_ranks or request.callback
+    size = comm.size if everyone else limits.useful_ranks(request.run, name, comm.size)
+    if size < comm.size:
+        request.observer.note(
+            f"{name} is small, and uses {size} of the {comm.size} ranks (see --all-ranks)"
+        )
+    team = comm.Split(0 if comm.rank < size else MPI.UNDEFINED)
+    job, refusal = None, None
+    try:
+        job = ModelJob(request, team, name) if team else None
+    except InputError as error:
+        refusal = error
+    with agreed(comm):
+        if refusal:
+            raise refusal
+    try:
+        yield job
+    finally:
+        if job and job.close():
+            team.Free()
+
+
+def _take_folder(request: Request, stack: contextlib.ExitStack) -> dict[str, Any]:
+    """On rank 0: lock the folder until `stack` ends, and return the summary to go on from."""
+    if request.folder is None:
+        return {"models": {}}
+    if not stack.enter_context(folders.locked(request.folder)):
+        request.observer.note("this file system has no locks: aim no second run at this folder")
+    # Another run may have come and gone since the first look.
+    folders.check_target(request.folder, request.run, request.resume, request.overwrite)
+    if request.overwrite:
+        folders.clear(request.folder)
+    summary = folders.read_summary(request.folder)
+    now = ModelJob.closure_name(request)
+    before = summary["models"].get("continuum", {}).get("closure", now)
+    if "continuum" in request.models and before != now:
+        raise InputError(
+            f"cannot resume {request.folder}: the closure was {before} and is now {now}. "
+            "Use the same one, or choose another folder."
+        )
+    return summary
+
+
+@contextlib.contextmanager
+def _as_run_error() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise RunError(f"cannot write the results: {error}") from error

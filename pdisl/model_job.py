@@ -1,0 +1,202 @@
+"""One model within a launch: built, tied to its files, run, and accounted for."""
+
+import contextlib
+import dataclasses
+import time
+from collections.abc import Callable
+from typing import Any
+
+from pdisl.errors import InputError, RunError
+from pdisl.parallel.collective import LoneFailureError, watched
+from pdisl.parallel.interruptions import Interruptions
+from pdisl.parallel.model import Model
+from pdisl.parallel.options import explain
+from pdisl.parallel.petsc import MPI, PETSc
+from pdisl.request import Request
+from pdisl.results.checkpoints import Checkpoints
+from pdisl.results.layout import FORMAT_VERSION
+from pdisl.results.reading import Series, amplitude_ratio
+from pdisl.results.shared_file import writes_in_parallel
+from pdisl.results.writing import FileStore, MemoryStore
+from pdisl.runfile.run import portable_files, snapshot_times, tracked_mode
+from pdisl.simulation import Simulation, stop_conditions
+
+
+class ModelJob:
+    def __init__(self, request: Request, comm: Any, name: str) -> None:
+        self._request, self._comm, self._name = request, comm, name
+        self._simulation: Simulation | None = None
+        self._others_are_stuck = False
+        self._notes: list[str] = []
+        try:
+            self._model = self._build()
+        except PETSc.Error as error:
+            if not request.petsc_options:
+                raise
+            raise InputError(
+                f"PETSc cannot use `{' '.join(request.petsc_options)}` for {name}: "
+                f"{explain(error)}. Correct the option; -help lists the choices."
+            ) from None
+
+    @staticmethod
+    def closure_name(request: Request) -> str:
+        closure = request.closure
+        if closure is None:
+            return request.run.continuum.closure
+        return repr(closure) if dataclasses.is_dataclass(closure) else type(closure).__name__
+
+    def run(
+        self,
+        provenance: dict[str, str],
+        earlier: dict[str, Any],
+        on_lone_failure: Callable[[str, str], None],
+    ) -> tuple[dict[str, Any], Series | None, Exception | None]:
+        """The summary's entry, the snapshots if they are in memory, and any error to raise."""
+        started = time.perf_counter()
+        try:
+            with watched(self._comm):
+                record, series = self._run(provenance)
+        except LoneFailureError as error:
+            self._others_are_stuck = True
+            on_lone_failure(self._name, str(error))
+            raise
+        except Exception as error:
+            failure = self._explained(error)
+            return {"status": "failed", "reason": str(failure) or repr(failure)}, None, failure
+        finally:
+            self._request.observer.end()
+        record["seconds"] = time.perf_counter() - started
+        for name in ("seconds", "snapshot_seconds"):
+            record[name] += earlier.get(name, 0.0)
+        return record, series, None
+
+    def close(self) -> bool:
+        """Collective, and so left undone, returning False, when the other ranks cannot join."""
+        if not self._others_are_stuck:
+            self._model.close()
+        return not self._others_are_stuck
+
+    def _build(self) -> Model:
+        run = self._request.run
+        if self._name == "continuum":
+            from pdisl.continuum.model import ContinuumModel
+
+            closure = self._request.closure or run.closure()
+            return ContinuumModel(self._comm, run.problem(), run.continuum.cells, closure)
+        from pdisl.ddd.model import DiscreteModel
+
+        return DiscreteModel(self._comm, run.problem(), run.ddd.summation, run.ddd.stepping)
+
+    def _run(self, provenance: dict[str, str]) -> tuple[dict[str, Any], Series | None]:
+        request, run = self._request, self._request.run
+        attributes = self._attributes() | provenance
+        simulation = self._simulation = self._prepare(attributes)
+        self._report_model_notes()
+        request.observer.begin(self._name, simulation.clock.time, run.time.end)
+        status, reason = simulation.advance()
+        simulation.store.close()
+        self._report_model_notes()
+        self._model.ts.viewFromOptions("-ts_view")
+        last = simulation.snapshot()
+        record = {
+            "status": status,
+            "reason": reason,
+            "time": last.time,
+            "amplitude": last.amplitude,
+            "amplitude_ratio": amplitude_ratio(last.amplitude, attributes["initial_amplitude"]),
+            "slip": last.slip,
+            "stress": last.stress,
+            "peak_density": self._comm.allreduce(
+                float(self._model.densities().max(initial=0.0)), op=MPI.MAX
+            ),
+            "stop_at": stop_conditions(run),
+            "ranks": self._comm.size,
+            "parallel_hdf5": bool(request.folder) and writes_in_parallel(self._comm),
+            "snapshot_seconds": simulation.snapshot_seconds,
+            **simulation.stepper.statistics(),
+            **self._model.details(),
+            "notes": self._notes,
+        }
+        if isinstance(simulation.store, MemoryStore):
+            return record, Series(run, simulation.store.arrays(), attributes)
+        return record, None
+
+    def _attributes(self) -> dict[str, Any]:
+        run = self._request.run
+        mode, amplitude = tracked_mode(run)
+        closure = {"closure": self.closure_name(self._request)} if self._name == "continuum" else {}
+        return closure | {
+            "format_version": FORMAT_VERSION,
+            "model": self._name,
+            "title": run.title,
+            "run": portable_files(run)["run.toml"].decode(),
+            "mode": mode,
+            "initial_amplitude": self._model.amplitude(mode) if amplitude is None else amplitude,
+        }
+
+    def _prepare(self, attributes: dict[str, Any]) -> Simulation:
+        request, comm, model, name = self._request, self._comm, self._model, self._name
+        store: FileStore | MemoryStore = MemoryStore(comm)
+        checkpoints = None
+        if request.folder:
+            path, times = request.folder / f"{name}.h5", snapshot_times(request.run)
+            store = FileStore(comm, path, request.run, name, times, attributes)
+            checkpoints = Checkpoints(comm, request.folder, name, model.owned, model.sizes)
+            if comm.size > 1 and not writes_in_parallel(comm):
+                self._note("this h5py has no MPI driver, so rank 0 writes for all ranks")
+        simulation = Simulation(
+            comm,
+            name,
+            request.run,
+            model,
+            store,
+            checkpoints,
+            Interruptions(comm, request.run.time.checkpoint_interval, request.deadline),
+            request.callback,
+            request.observer.reach,
+        )
+        # Without the snapshots that came before it, a checkpoint would leave a gap in the results.
+        if checkpoints and store.times:
+            if checkpoint := checkpoints.load():
+                simulation.resume(checkpoint)
+            for path in checkpoints.damaged:
+                self._note(f"{path} is damaged; going on from t = {simulation.clock.time:g}")
+        return simulation
+
+    def _explained(self, error: Exception) -> Exception:
+        """After a failure of all ranks: keep what is good, and say where that is."""
+        simulation = self._simulation
+        if simulation:
+            with contextlib.suppress(OSError):
+                simulation.store.commit()
+            simulation.store.close()
+        if isinstance(error, PETSc.Error):
+            cause = f"PETSc failed ({explain(error)})"
+        elif isinstance(error, OSError):
+            cause = f"cannot write the results ({error.strerror or error})"
+        elif isinstance(error, RunError):
+            cause = str(error)
+        else:
+            return error
+        text = (
+            f"{self._name} failed at t = {simulation.clock.time if simulation else 0:g}: {cause}."
+        )
+        whole = simulation.store.whole_times() if simulation else []
+        if whole and self._request.folder:
+            text += (
+                f" The last good state is the snapshot at t = {whole[-1]:g} in "
+                f"{self._request.folder / self._name}.h5. Once the cause is mended, --resume "
+                "goes on from the last checkpoint."
+            )
+        failure = RunError(text)
+        failure.__cause__ = error
+        return failure
+
+    def _report_model_notes(self) -> None:
+        for text in self._model.details().get("notes", ()):
+            self._note(text)
+
+    def _note(self, text: str) -> None:
+        if text not in self._notes:
+            self._notes.append(text)
+            self._request.observer.note(text)

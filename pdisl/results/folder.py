@@ -1,0 +1,163 @@
+"""A results folder: who may write to it, and its text files."""
+
+import contextlib
+import errno
+import fcntl
+import json
+import math
+import os
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from pdisl.errors import InputError
+from pdisl.files import DRAFT_PREFIX, replacing
+from pdisl.runfile import Run, load
+from pdisl.runfile.keys import show
+from pdisl.runfile.run import physics, portable_files
+
+MODELS = ("continuum", "ddd")
+
+_LOCK = ".lock"
+# Long enough for a reader's glance, or for the ranks of a killed run to go.
+_LOCK_PATIENCE_SECONDS = 2.0
+
+
+def check_target(folder: Path, run: Run, resume: bool, overwrite: bool) -> None:
+    """Refuse a folder that this run must not, or cannot, write to. Changes nothing."""
+    if resume and overwrite:
+        raise InputError("--resume and --overwrite contradict each other. Choose one.")
+    existing = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
+    if not existing.is_dir():
+        raise InputError(f"--out {folder}: {existing} is a file. Choose another folder.")
+    if not os.access(existing, os.W_OK | os.X_OK):
+        raise InputError(f"--out {folder}: {existing} is read-only. Choose another folder.")
+    if existing != folder or overwrite:
+        return
+    content = {
+        path.name for path in folder.iterdir() if not path.name.startswith((DRAFT_PREFIX, _LOCK))
+    }
+    if resume and "run.toml" in content:
+        _check_same_physics(folder, run)
+    elif resume and any(name.endswith(".h5") for name in content):
+        raise InputError(
+            f"--out {folder} has no run.toml, so it cannot be resumed. Restore that file, or "
+            "choose another folder."
+        )
+    elif content and not resume:
+        if in_use(folder):
+            raise _busy(folder)
+        raise InputError(
+            f"--out {folder} already exists. Choose another folder, continue with --resume, or "
+            "replace its results with --overwrite."
+        )
+
+
+@contextlib.contextmanager
+def locked(folder: Path) -> Iterator[bool]:
+    """Hold the folder for one run; the system lets go if that is killed.
+
+    Yields False on a file system that has no locks.
+    """
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock = (folder / _LOCK).open("a")
+    except OSError as error:
+        raise InputError(f"--out {folder}: {error.strerror}. Choose another folder.") from None
+    with lock:
+        give_up = time.monotonic() + _LOCK_PATIENCE_SECONDS
+        while (held := _try_lock(lock, fcntl.LOCK_EX)) is False:
+            if time.monotonic() > give_up:
+                raise _busy(folder)
+            time.sleep(0.05)
+        # What a killed run was writing. Drafts of pictures may belong to a viewer.
+        for draft in folder.glob(f"{DRAFT_PREFIX}*"):
+            if draft.suffix in (".h5", ".json", ".toml"):
+                draft.unlink(missing_ok=True)
+        yield bool(held)
+
+
+def in_use(folder: Path) -> bool:
+    """Whether a run holds the folder. Where there are no locks to tell, it may."""
+    try:
+        with (folder / _LOCK).open() as lock:
+            return not _try_lock(lock, fcntl.LOCK_SH)
+    except OSError:
+        return False
+
+
+def clear(folder: Path) -> None:
+    """Remove what a run writes, and nothing else. Checkpoints go first, and run.toml last."""
+    endings = (".checkpoint.previous.h5", ".checkpoint.h5", ".h5")
+    names = [model + ending for ending in endings for model in MODELS]
+    for name in ("summary.json", *names, "overview.png", "run.toml"):
+        (folder / name).unlink(missing_ok=True)
+
+
+def store_run(folder: Path, run: Run) -> None:
+    for name, content in portable_files(run).items():
+        path = folder / name
+        if not (path.is_file() and path.read_bytes() == content):
+            with replacing(path) as draft:
+                draft.write_bytes(content)
+
+
+def read_summary(folder: Path) -> dict[str, Any]:
+    path = folder / "summary.json"
+    try:
+        return {"models": {}} | json.loads(path.read_text(encoding="utf-8"))
+    except FileNotFoundError:
+        return {"status": "running", "models": {}}
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(f"cannot read {path}: {error}. Delete it; --resume rebuilds it.") from None
+
+
+def write_summary(folder: Path, summary: dict[str, Any]) -> None:
+    with replacing(folder / "summary.json") as draft:
+        draft.write_text(to_json(summary) + "\n", encoding="utf-8")
+
+
+def to_json(data: Any) -> str:
+    """Strict JSON, which has no NaN, from data that may hold NumPy's types."""
+
+    def plain(value: Any) -> Any:
+        value = value.tolist() if hasattr(value, "tolist") else value
+        if isinstance(value, dict):
+            return {name: plain(inner) for name, inner in value.items()}
+        if isinstance(value, list | tuple):
+            return [plain(inner) for inner in value]
+        return None if isinstance(value, float) and not math.isfinite(value) else value
+
+    return json.dumps(plain(data), indent=2, ensure_ascii=False, default=str)
+
+
+def _try_lock(file: Any, kind: int) -> bool | None:
+    try:
+        fcntl.flock(file, kind | fcntl.LOCK_NB)
+    except OSError as error:
+        return False if error.errno in (errno.EAGAIN, errno.EACCES) else None
+    return True
+
+
+def _busy(folder: Path) -> InputError:
+    return InputError(f"--out {folder} is in use by another run. Wait for it, or choose another.")
+
+
+def _check_same_physics(folder: Path, run: Run) -> None:
+    before, now = physics(load(folder / "run.toml")), physics(run)
+    changes = [
+        f"{name} was {show(before.get(name))} and is now {show(now.get(name))}"
+        for name in before | now
+        if before.get(name) != now.get(name)
+    ]
+    if changes:
+        raise InputError(
+            f"cannot resume {folder}: {'; '.join(changes)}. Undo that, or choose another --out."
+        )
+    for model, record in read_summary(folder)["models"].items():
+        if record.get("time", 0.0) > run.time.end:
+            raise InputError(
+                f"cannot resume {folder}: time.end = {run.time.end:g}, but {model} has already "
+                f"reached {record['time']:g}. Set time.end to that or later."
+            )

@@ -1,0 +1,167 @@
+"""Results as arrays. Reading needs neither MPI nor PETSc, and does not disturb a run."""
+
+import contextlib
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pdisl.arrays import Array
+from pdisl.errors import InputError
+from pdisl.hdf5 import open_to_read
+from pdisl.physics.profiles import gap_densities
+from pdisl.results import layout
+from pdisl.results.folder import in_use, read_summary
+from pdisl.runfile import Run, load
+
+if TYPE_CHECKING:
+    import xarray
+
+# An amplitude below this is rounding error, and no ratio can be formed with it.
+_NO_AMPLITUDE = 1e-10
+
+
+class Series:
+    """The whole snapshots of one model, in scaled units. Fields are read only when asked for."""
+
+    def __init__(
+        self, run: Run, source: Path | Mapping[str, Array], attributes: Mapping[str, Any]
+    ) -> None:
+        self._run, self._source = run, source
+        self.attributes = dict(attributes)
+        self.model: str = attributes["model"]
+        self.closure: str | None = attributes.get("closure")
+        with self._open() as stored:
+            times = stored["t"][:]
+            self._rows = np.flatnonzero(np.isfinite(times))
+            self.t: Array = times[self._rows]
+            self.stress: Array = stored["stress"][:][self._rows]
+            self.slip: Array = stored["slip"][:][self._rows]
+            self.amplitude: Array = stored["amplitude"][:][self._rows]
+
+    def __repr__(self) -> str:
+        return f"<Series of {self.model}: {self.t.size} snapshots>"
+
+    @property
+    def amplitude_ratio(self) -> Array:
+        """The amplitude over its size at the start; NaN if the start has no such mode."""
+        return amplitude_ratio(self.amplitude, self.attributes["initial_amplitude"])
+
+    @property
+    def x(self) -> Array:
+        """The centres of the continuum's cells."""
+        return layout.axis_values("x", self._run.continuum.cells)
+
+    def snapshot(self, index: int) -> dict[str, Array]:
+        """`rho_plus` and `rho_minus`, or `x_plus` and `x_minus`, at the time `t[index]`."""
+        with self._open() as stored:
+            return {name: stored[name][self._rows[index]] for name in layout.FIELDS[self.model]}
+
+    def field(self, name: str) -> Array:
+        """One of those fields at all times, as time × cell or time × dislocation."""
+        with self._open() as stored:
+            return stored[name][: self._rows.max(initial=-1) + 1][self._rows]
+
+    def densities(self, index: int) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
+        """(x, ρ⁺) and (x, ρ⁻). In DDD a density is 1/(N · gap), at the gap's midpoint."""
+        plus, minus = self.snapshot(index).values()
+        if self.model == "continuum":
+            return (self.x, plus), (self.x, minus)
+        pairs = self._run.scales.pairs
+        return gap_densities(plus, pairs), gap_densities(minus, pairs)
+
+    def peak_density(self, index: int) -> float:
+        """The highest density of either sign."""
+        return max(float(density.max(initial=0.0)) for _, density in self.densities(index))
+
+    def to_xarray(self) -> "xarray.Dataset":
+        import xarray
+
+        def variable(name: str, axes: tuple[str, ...], values: Array) -> tuple[Any, ...]:
+            return axes, values, layout.dataset_attributes(self._run, name)
+
+        sizes = layout.axis_sizes(self._run, self.model)
+        axes = {"t": self.t} | {axis: layout.axis_values(axis, n) for axis, n in sizes.items()}
+        series = (*layout.SERIES, "amplitude_ratio")
+        data = {name: variable(name, ("t",), getattr(self, name)) for name in series}
+        for name, axis in layout.FIELDS[self.model].items():
+            data[name] = variable(name, ("t", axis), self.field(name))
+        coordinates = {axis: variable(axis, (axis,), values) for axis, values in axes.items()}
+        return xarray.Dataset(data, coordinates, self.attributes)
+
+    @contextlib.contextmanager
+    def _open(self) -> Iterator[Any]:
+        if isinstance(self._source, Path):
+            with open_to_read(self._source) as file:
+                yield file
+        else:
+            yield self._source
+
+
+@dataclass(frozen=True, repr=False)
+class Results:
+    """A run's description, its summary, and a Series for each model that has a snapshot."""
+
+    run: Run
+    summary: dict[str, Any]
+    models: dict[str, Series]
+    folder: Path | None = None
+
+    def __repr__(self) -> str:
+        return f"<Results of {self.run.title!r}: {', '.join(self.models)}>"
+
+    @property
+    def continuum(self) -> Series:
+        return self._series("continuum")
+
+    @property
+    def ddd(self) -> Series:
+        return self._series("ddd")
+
+    def to_xarray(self, model: str) -> "xarray.Dataset":
+        return self._series(model).to_xarray()
+
+    def _series(self, model: str) -> Series:
+        if model not in self.models:
+            held = " and ".join(self.models) or "no snapshot yet"
+            raise InputError(f"these results hold {held}, not {model}. Run that model first.")
+        return self.models[model]
+
+
+def amplitude_ratio(amplitude: Any, initial: float) -> Any:
+    return amplitude / (initial if initial > _NO_AMPLITUDE else np.nan)
+
+
+def open_results(folder: str | os.PathLike[str]) -> Results:
+    """Open a results folder, finished or not."""
+    folder = Path(folder).absolute()
+    if not (folder / "run.toml").is_file():
+        raise InputError(f"{folder} is not a results folder. Give the --out folder of `pdisl run`.")
+    run = load(folder / "run.toml")
+    alive = in_use(folder)
+    summary = read_summary(folder)
+    for record in (summary, *summary["models"].values()):
+        if record.get("status") == "running" and not alive:
+            record.update(status="stopped", reason="the process was killed")
+    return Results(run, summary, read_series(folder, run), folder)
+
+
+def read_series(folder: Path, run: Run) -> dict[str, Series]:
+    models = {}
+    for model in layout.FIELDS:
+        path = folder / f"{model}.h5"
+        if not path.exists():
+            continue
+        try:
+            with open_to_read(path) as file:
+                layout.check_version(file, path)
+                attributes = dict(file.attrs)
+            series = Series(run, path, attributes)
+        except (OSError, KeyError) as error:
+            raise InputError(f"cannot read {path}: {error}. Restore it, or run again.") from None
+        if series.t.size:
+            models[model] = series
+    return models

@@ -1,0 +1,166 @@
+"""Where snapshots go: into a model's HDF5 file, or into memory."""
+
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pdisl.arrays import Array
+from pdisl.errors import InputError
+from pdisl.files import replacing
+from pdisl.hdf5 import open_to_read
+from pdisl.parallel.collective import on_root
+from pdisl.results import layout
+from pdisl.results.shared_file import SharedFile
+from pdisl.runfile import Run
+
+# A sync can take longer than a small run does, so snapshots share one when they come this fast.
+_SHORTEST_BATCH_SECONDS = 0.5
+_WORK_PER_SYNC = 50
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """A model's state at one time, in scaled units, as one rank sees it.
+
+    `fields` holds this rank's part of each field, and `owned` says which part that is.
+    """
+
+    model: str
+    time: float
+    stress: float
+    slip: float
+    amplitude: float
+    fields: dict[str, Array]
+    owned: dict[str, range]
+
+
+class FileStore:
+    """Appends snapshots to a results file. Those that are already whole are never rewritten."""
+
+    def __init__(
+        self,
+        comm: Any,
+        path: Path,
+        run: Run,
+        model: str,
+        times: list[float],
+        attributes: Mapping[str, Any],
+    ) -> None:
+        self._comm = comm
+        self.times = on_root(comm, lambda: _make_room(path, run, model, times, attributes))
+        self._file = SharedFile(comm, path)
+        self._pending: list[tuple[float, ...]] = []
+        self._commit_after = 0.0
+
+    def append(self, snapshot: Snapshot) -> None:
+        if self.times and not _later(snapshot.time, self.times[-1]):
+            return
+        names = layout.FIELDS[snapshot.model]
+        parts = {name: (snapshot.owned[name].start, snapshot.fields[name]) for name in names}
+        self._file.write_parts((len(self.times),), parts)
+        self.times.append(snapshot.time)
+        self._pending.append(tuple(getattr(snapshot, name) for name in layout.SERIES))
+
+    def whole_times(self) -> list[float]:
+        return self.times[: len(self.times) - len(self._pending)]
+
+    def wants_commit(self) -> bool:
+        """This rank's opinion; the ranks must agree before they call `commit`."""
+        return bool(self._pending) and time.monotonic() > self._commit_after
+
+    def commit(self) -> None:
+        """Make the appended snapshots whole: their data reach the disk first, then their times."""
+        if not self._pending:
+            return
+        started, first = time.monotonic(), len(self.times) - len(self._pending)
+        if self._comm.rank == 0:
+            for name, values in zip(layout.SERIES, np.array(self._pending).T, strict=True):
+                self._file.write(name, (first,), values)
+        self._file.settle()
+        if self._comm.rank == 0:
+            self._file.write("t", (first,), np.array(self.times[first:]))
+        self._file.settle()
+        self._pending.clear()
+        now = time.monotonic()
+        self._commit_after = now + max(_SHORTEST_BATCH_SECONDS, _WORK_PER_SYNC * (now - started))
+
+    def close(self) -> None:
+        self._file.close()
+
+
+class MemoryStore:
+    """Gathers the snapshots on every rank."""
+
+    def __init__(self, comm: Any) -> None:
+        self._comm = comm
+        self.times: list[float] = []
+        self._rows: dict[str, list[Any]] = {}
+
+    def append(self, snapshot: Snapshot) -> None:
+        self.times.append(snapshot.time)
+        for name in layout.SERIES:
+            self._rows.setdefault(name, []).append(getattr(snapshot, name))
+        for name in layout.FIELDS[snapshot.model]:
+            part = snapshot.fields[name]
+            parts = self._comm.allgather(part) if self._comm.size > 1 else [part]
+            self._rows.setdefault(name, []).append(np.concatenate(parts))
+
+    def arrays(self) -> dict[str, Array]:
+        return {name: np.array(rows) for name, rows in {"t": self.times, **self._rows}.items()}
+
+    def whole_times(self) -> list[float]:
+        return self.times
+
+    def wants_commit(self) -> bool:
+        return False
+
+    def commit(self) -> None:
+        return
+
+    def close(self) -> None:
+        return
+
+
+def _later(time: float, than: float) -> bool:
+    return time > than * (1 + 1e-12)
+
+
+def _make_room(
+    path: Path, run: Run, model: str, times: list[float], attributes: Mapping[str, Any]
+) -> list[float]:
+    """Give the file a slot for each of `times` still to come; return the times that are whole."""
+    if not path.exists():
+        with replacing(path) as draft:
+            layout.lay_out(draft, run, model, len(times), attributes)
+        return []
+    try:
+        old = open_to_read(path)
+    except OSError:
+        raise InputError(
+            f"{path} is damaged. Restore it, or start afresh with --overwrite."
+        ) from None
+    with old:
+        layout.check_version(old, path)
+        whole = [float(t) for t in old["t"][:] if np.isfinite(t)]
+        slots = len(whole) + sum(not whole or _later(t, whole[-1]) for t in times)
+        if slots != len(old["t"]) or old.attrs["run"] != attributes["run"]:
+            # Resizing in place would change metadata, so the longer file is built beside this one.
+            with replacing(path) as draft:
+                layout.lay_out(draft, run, model, slots, {**old.attrs, "run": attributes["run"]})
+                _copy_snapshots(old, draft, model, len(whole))
+    return whole
+
+
+def _copy_snapshots(old: Any, path: Path, model: str, count: int) -> None:
+    with layout.h5py.File(path, "r+", locking=False) as new:
+        for name in ("t", *layout.SERIES):
+            new[name][:count] = old[name][:count]
+        for name in layout.FIELDS[model]:
+            source, target = old[name], new[name]
+            for row in range(count):
+                for part in layout.blocks(source.shape[1]):
+                    target[row, part.start : part.stop] = source[row, part.start : part.stop]

@@ -1,0 +1,66 @@
+"""How a run-file key is declared, and how a bad value is reported."""
+
+import difflib
+import json
+from collections.abc import Iterable, Mapping
+from typing import Any, TypeVar
+
+import pydantic
+
+from pdisl.errors import InputError
+
+
+class Section(pydantic.BaseModel):
+    model_config = pydantic.ConfigDict(
+        frozen=True, extra="forbid", strict=True, allow_inf_nan=False, defer_build=True
+    )
+
+
+SomeSection = TypeVar("SomeSection", bound=Section)
+
+
+def key(description: str, default: Any = ..., dimension: str | None = None, **bounds: Any) -> Any:
+    """Declare a key. One with a `dimension` (see units.py) also takes a string with a unit."""
+    return pydantic.Field(
+        default, description=description, json_schema_extra={"dimension": dimension}, **bounds
+    )
+
+
+def dimension_of(field: Any) -> str | None:
+    return (field.json_schema_extra or {}).get("dimension")
+
+
+def show(value: object) -> str:
+    """A value as the user would have typed it."""
+    if isinstance(value, float):
+        return repr(value)
+    return json.dumps(value, ensure_ascii=False, default=str)
+
+
+def bad_value(name: str, value: object, remedy: str) -> InputError:
+    return InputError(f"{name} = {show(value)}: {remedy}")
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    choices = list(choices)
+    nearest = difflib.get_close_matches(word.lower(), choices, n=1, cutoff=0.6)
+    return f"Did you mean {nearest[0]}?" if nearest else f"Choose from {', '.join(choices)}."
+
+
+def validate(
+    section: type[SomeSection], name: str, values: Mapping[str, Any], given: Mapping[str, Any]
+) -> SomeSection:
+    """Check `values`, which are what the user has `given` with the units taken off."""
+    try:
+        return section.model_validate(dict(values))
+    except pydantic.ValidationError as error:
+        problem = error.errors()[0]
+    short = str(problem["loc"][0])
+    description = section.model_fields[short].description
+    if problem["type"] == "missing":
+        raise InputError(f"{name}.{short} is missing. Add it under [{name}]. {description}")
+    wanted = problem["msg"].replace("Input should", "it must").replace("valid tuple", "list")
+    wanted = wanted.replace("Tuple should", "it must").replace(" after validation", "")
+    if len(problem["loc"]) > 1:
+        wanted = wanted.replace("it must", "each entry must")
+    raise bad_value(f"{name}.{short}", given.get(short), f"{wanted}. {description}")

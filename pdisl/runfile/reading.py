@@ -1,0 +1,221 @@
+"""From a run file, or the same keys in Python, to a Run."""
+
+import copy
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pdisl.errors import InputError
+from pdisl.physics.problem import Problem
+from pdisl.physics.scales import Scales
+from pdisl.runfile.context import Context
+from pdisl.runfile.initial_kinds import INITIAL_KINDS, SHAPES, Separate
+from pdisl.runfile.keys import SomeSection, bad_value, dimension_of, show, suggestion, validate
+from pdisl.runfile.load_kinds import LOAD_KINDS
+from pdisl.runfile.run import SECTIONS, Run, si_units
+from pdisl.runfile.sections import PRESETS, Continuum, Discrete, Material, Output, System, Time
+from pdisl.runfile.units import Units
+
+_PLAIN_SECTIONS = {
+    "material": Material,
+    "system": System,
+    "time": Time,
+    "continuum": Continuum,
+    "ddd": Discrete,
+    "output": Output,
+}
+
+
+def load(path: str | os.PathLike[str], settings: Mapping[str, Any] | None = None) -> Run:
+    """Read a run file. `settings` replace its values, as in `{"load.stress": 0.3}`."""
+    from pdisl.runfile.tables import decode_text
+
+    path = Path(path)
+    try:
+        given = tomllib.loads(decode_text(path.read_bytes(), str(path)))
+    except OSError as error:
+        raise InputError(
+            f"cannot read the run file {path}: {error.strerror}. `pdisl init` writes a new one."
+        ) from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f'{path} is not valid TOML: {error}. Text and units need quotes, as in "25 nm", '
+            "and decimals a point."
+        ) from None
+    return build(with_settings(given, settings or {}), path.absolute().parent, {})
+
+
+def describe(**sections: Any) -> Run:
+    """Describe a run in code, with a dictionary for each section of a run file."""
+    return build(with_settings(sections, {}), Path.cwd(), {})
+
+
+def parse_setting(text: str) -> tuple[str, Any]:
+    """Split SECTION.KEY=VALUE. A value that is not TOML is text, so units need no quotes."""
+    name, equals, value = text.partition("=")
+    if not equals or not name.strip():
+        raise InputError(f"--set {text}: write SECTION.KEY=VALUE, such as load.stress=0.3.")
+    try:
+        return name.strip(), tomllib.loads(f"value = {value}")["value"]
+    except tomllib.TOMLDecodeError:
+        return name.strip(), value.strip()
+
+
+def with_settings(given: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[str, Any]:
+    merged = _plain(given)
+    # A new kind comes first, as it discards the keys of the old one.
+    for name in sorted(settings, key=lambda name: (not name.endswith(".kind"), name.count("."))):
+        value = settings[name]
+        *path, short = name.split(".")
+        section = merged
+        for step in path:
+            section = section.setdefault(step, {})
+            if not isinstance(section, dict):
+                raise bad_value(name, value, f"{step} is not a section. Write SECTION.KEY.")
+        if short == "kind" and path and isinstance(value, str):
+            kept = (LOAD_KINDS if path[0] == "load" else INITIAL_KINDS).get(value)
+            for stale in set(section) - set(kept.model_fields if kept else section):
+                del section[stale]
+        elif path == ["system"]:
+            _drop_other_counts(section, short, settings)
+        section[short] = _plain(value)
+    return merged
+
+
+def build(given: Mapping[str, Any], folder: Path, known: Mapping[str, bytes]) -> Run:
+    _check_outline(given)
+    material = _material(given["material"]) if "material" in given else None
+    units = Units.before_the_system(material.burgers_vector if material else None)
+    system = _section(System, "system", given.get("system", {}), units)
+    scales = Scales(system.length, system.spacing, *_counts(system))
+    units = Units.of_system(scales.natural_units(), si_units(scales, material))
+    context = Context(scales, units, folder, known)
+    initial = _of_kind(INITIAL_KINDS, "initial", given.get("initial", {}), units)
+    applied = _of_kind(LOAD_KINDS, "load", given.get("load", {}), units)
+    return Run(
+        title=given.get("title", ""),
+        material=material,
+        system=system,
+        initial=initial,
+        load=applied,
+        time=_section(Time, "time", given.get("time", {}), units),
+        continuum=_section(Continuum, "continuum", given.get("continuum", {}), units),
+        ddd=_section(Discrete, "ddd", given.get("ddd", {}), units),
+        output=_section(Output, "output", given.get("output", {}), units),
+        _given=given,
+        _context=context,
+        _problem=Problem(scales, applied.applied_stress(context), *initial.profiles(context)),
+    )
+
+
+def _plain(value: Any) -> Any:
+    """A deep copy in the types that TOML has; Python callers also pass arrays and paths."""
+    if isinstance(value, Mapping):
+        return {name: _plain(inner) for name, inner in value.items() if inner is not None}
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, list | tuple | range):
+        return tuple(map(_plain, value))
+    return os.fspath(value) if isinstance(value, os.PathLike) else copy.copy(value)
+
+
+def _drop_other_counts(system: dict[str, Any], short: str, settings: Mapping[str, Any]) -> None:
+    """Let a setting replace the counts of a file that gives them in the other way."""
+    if short == "pairs":
+        for name in ("positives", "negatives"):
+            if f"system.{name}" not in settings:
+                system.pop(name, None)
+    elif short in ("positives", "negatives") and "pairs" in system.keys() - {
+        name.removeprefix("system.") for name in settings
+    }:
+        system["positives"] = system["negatives"] = system.pop("pairs")
+
+
+def _check_outline(given: Mapping[str, Any]) -> None:
+    for name, value in given.items():
+        if name == "title":
+            if not isinstance(value, str) or "\0" in value:
+                raise bad_value(name, value, "it must be text in quotes.")
+        elif name not in SECTIONS:
+            hint = _home_of(name) or suggestion(name, ("title", *SECTIONS))
+            found = (
+                f"section [{name}]" if isinstance(value, dict) else f"key {name} = {show(value)}"
+            )
+            raise InputError(f"unknown {found}. {hint}")
+        elif not isinstance(value, dict):
+            raise bad_value(name, value, f"it must be a section. Write [{name}] above its keys.")
+
+
+def _home_of(short: str) -> str | None:
+    """Where a key that is misplaced, not misspelt, belongs."""
+    homes = {f"[{name}]": section for name, section in _PLAIN_SECTIONS.items()}
+    for name, kinds in (("load", LOAD_KINDS), ("initial", INITIAL_KINDS)):
+        homes |= {f'[{name}] with kind = "{kind}"': section for kind, section in kinds.items()}
+    found = [home for home, section in homes.items() if short in section.model_fields]
+    return f"It belongs in {', or '.join(found[:3])}." if found else None
+
+
+def _section(
+    section: type[SomeSection], name: str, given: Mapping[str, Any], units: Units
+) -> SomeSection:
+    values = dict(given)
+    for short, value in given.items():
+        field = section.model_fields.get(short)
+        if field is None:
+            hint = _home_of(short) or suggestion(short, section.model_fields)
+            raise InputError(f"unknown key {name}.{short} = {show(value)}. {hint}")
+        if isinstance(value, str) and (dimension := dimension_of(field)):
+            values[short] = units.convert(f"{name}.{short}", value, dimension)
+        elif isinstance(value, float) and field.annotation in (int, int | None):
+            # TOML reads 1e6 as a float.
+            values[short] = int(value) if value.is_integer() else value
+    return validate(section, name, values, given)
+
+
+def _of_kind(kinds: Mapping[str, Any], name: str, given: Any, units: Units) -> Any:
+    if not isinstance(given, dict):
+        raise bad_value(name, given, f"it must be a section. Write [{name}] above its keys.")
+    separate = "separate" in kinds and given.keys() & {"positive", "negative"}
+    kind = given.get("kind", "separate" if separate else next(iter(kinds)))
+    if not isinstance(kind, str) or kind not in kinds:
+        raise bad_value(f"{name}.kind", kind, f"no such kind. {suggestion(str(kind), kinds)}")
+    values = given | {"kind": kind}
+    if kinds[kind] is Separate:
+        for sign in given.keys() & {"positive", "negative"}:
+            values[sign] = _of_kind(SHAPES, f"{name}.{sign}", given[sign], units)
+    return _section(kinds[kind], name, values, units)
+
+
+def _material(given: Mapping[str, Any]) -> Material:
+    defaults: dict[str, float] = {}
+    if "preset" in given:
+        preset = str(given["preset"]).lower().replace("aluminum", "aluminium")
+        if preset not in PRESETS:
+            remedy = f"no such preset. {suggestion(preset, PRESETS)}"
+            raise bad_value("material.preset", given["preset"], remedy)
+        names = ("shear_modulus", "poisson_ratio", "burgers_vector")
+        defaults = dict(zip(names, PRESETS[preset], strict=True))
+    return _section(Material, "material", {**defaults, **given}, Units.before_the_system(None))
+
+
+def _counts(system: System) -> tuple[int, int]:
+    positives, negatives = system.positives, system.negatives
+    if system.pairs is not None:
+        if positives is not None or negatives is not None:
+            remedy = "give either pairs, or positives and negatives, but not both."
+            raise bad_value("system.pairs", system.pairs, remedy)
+        return system.pairs, system.pairs
+    if positives is None or negatives is None:
+        absent = {(True, True): "pairs", (True, False): "positives", (False, True): "negatives"}
+        raise InputError(
+            f"system.{absent[positives is None, negatives is None]} is missing. "
+            "Give either pairs, or both positives and negatives."
+        )
+    if positives + negatives == 0:
+        remedy = "negatives is 0 too, so there is nothing to solve. Raise one of them."
+        raise bad_value("system.positives", 0, remedy)
+    return positives, negatives

@@ -1,0 +1,158 @@
+"""The frozen, validated description of a run."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from fractions import Fraction
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import tomli_w
+
+from pdisl.physics.closure import Closure
+from pdisl.physics.problem import Problem
+from pdisl.physics.profiles import Waves
+from pdisl.physics.scales import Scales
+from pdisl.runfile.sections import Continuum, Discrete, Material, Output, System, Time
+
+if TYPE_CHECKING:
+    from pdisl.runfile.context import Context
+
+SECTIONS = ("material", "system", "initial", "load", "time", "continuum", "ddd", "output")
+
+
+@dataclass(frozen=True)
+class Run:
+    """Everything that determines a run. Make one with `pdisl.load` or `pdisl.describe`.
+
+    Each section is an attribute, and holds its keys as bare numbers: `run.load.stress`.
+    """
+
+    title: str
+    material: Material | None
+    system: System
+    # Which keys these two have depends on their kind.
+    initial: Any
+    load: Any
+    time: Time
+    continuum: Continuum
+    ddd: Discrete
+    output: Output
+    _given: Mapping[str, Any] = field(repr=False, compare=False)
+    _context: "Context" = field(repr=False, compare=False)
+    _problem: Problem = field(repr=False, compare=False)
+
+    def changed(self, settings: Mapping[str, Any]) -> "Run":
+        """A copy with other values, as in `run.changed({"load.stress": "12 MPa"})`."""
+        from pdisl.runfile.reading import build, with_settings
+
+        # A snapshot's copy holds one time only, so another time needs the original again.
+        known = {
+            getattr(self, name.split(".")[0]).file: content
+            for name, content in self._context.inputs.items()
+            if not (name == "initial.file" and "initial.time" in settings)
+        }
+        return build(with_settings(self._given, settings), self._context.folder, known)
+
+    def to_toml(self) -> str:
+        """The run file with every default filled in and every unit resolved."""
+        return tomli_w.dumps(self._resolved())
+
+    @property
+    def scales(self) -> Scales:
+        return self._problem.scales
+
+    @property
+    def si_units(self) -> dict[str, float] | None:
+        """One scaled position, density, stress, time and slip in SI; None without a material."""
+        return si_units(self.scales, self.material)
+
+    def problem(self) -> Problem:
+        return self._problem
+
+    def closure(self) -> Closure:
+        if self.continuum.closure == "subcell":
+            from pdisl.physics.subcell_closure import SubcellClosure
+
+            return SubcellClosure()
+        from pdisl.physics.published_closure import PublishedClosure
+
+        exact = self.continuum.strength == "exact"
+        return PublishedClosure(self.continuum.c0, self.continuum.alpha, exact)
+
+    def _resolved(self) -> dict[str, Any]:
+        sections = {name: getattr(self, name) for name in SECTIONS}
+        dumped = {
+            name: part.model_dump(exclude_none=True) for name, part in sections.items() if part
+        }
+        return {"title": self.title} | {name: keys for name, keys in dumped.items() if keys}
+
+
+def si_units(scales: Scales, material: Material | None) -> dict[str, float] | None:
+    return scales.si_units(**material.model_dump(exclude={"preset"})) if material else None
+
+
+def notes(run: Run) -> list[str]:
+    """What the user should know about how the input was read."""
+    return list(run._context.notes)
+
+
+def portable_files(run: Run) -> dict[str, bytes]:
+    """A run.toml that depends on nothing outside its folder, and the files that it reads."""
+    resolved, files = run._resolved(), {}
+    for name, content in run._context.inputs.items():
+        section = name.split(".")[0]
+        copy = f"inputs/{section}{Path(resolved[section]['file']).suffix}"
+        resolved[section]["file"], files[copy] = copy, content
+    return files | {"run.toml": tomli_w.dumps(resolved).encode()}
+
+
+def physics(run: Run) -> dict[str, Any]:
+    """The values, by dotted key, that may not change when a run is resumed."""
+    resolved = run._resolved()
+    resolved["system"] = vars(run.scales)
+    found = {}
+    pending = [
+        (name, keys) for name, keys in resolved.items() if name not in ("title", "time", "ddd")
+    ]
+    for name, value in pending:
+        if isinstance(value, dict):
+            pending += [(f"{name}.{short}", inner) for short, inner in value.items()]
+        else:
+            found[name] = value
+    for name, content in run._context.inputs.items():
+        found[name] = f"a file with checksum {hashlib.sha256(content).hexdigest()[:12]}"
+    if run.initial.kind == "snapshot":
+        # HDF5 releases lay out the same numbers differently, so go by the numbers.
+        starts = run._problem.positive_start, run._problem.negative_start
+        sample = np.concatenate([start.cell_averages(1024, range(1024)) for start in starts])
+        found["initial.file"] = (
+            f"a state with checksum {hashlib.sha256(sample.data).hexdigest()[:12]}"
+        )
+    return found
+
+
+def snapshot_times(run: Run) -> list[float]:
+    """Rounded once from exact fractions, so that a longer run meets the same times bit for bit."""
+    top, bottom = (Fraction(repr(run.time.end)) / run.time.snapshots).as_integer_ratio()
+    return [index * top / bottom for index in range(run.time.snapshots + 1)]
+
+
+def tracked_mode(run: Run) -> tuple[int, float | None]:
+    """The Fourier mode of ρ_tot to record, and its relative size at t = 0 if a formula gives it."""
+    scales, problem = run.scales, run.problem()
+    starts = {1: problem.positive_start, -1: problem.negative_start}
+    weights = {1: scales.positives / (2 * scales.pairs), -1: scales.negatives / (2 * scales.pairs)}
+    formulas = {sign: start for sign, start in starts.items() if isinstance(start, Waves)}
+    if len(formulas) < 2:
+        cells = 1024
+        total = sum(weights[s] * starts[s].cell_averages(cells, range(cells)) for s in starts)
+        sizes = np.round(abs(np.fft.rfft(total)[1:65]) / cells, 9)
+        return run.output.mode or 1 + int(np.argmax(sizes)), None
+    spectrum: dict[int, complex] = {}
+    for sign, waves in formulas.items():
+        for mode, amplitude, phase in zip(waves.modes, waves.amplitudes, waves.phases, strict=True):
+            spectrum[mode] = spectrum.get(mode, 0) + weights[sign] * amplitude * np.exp(1j * phase)
+    mode = run.output.mode or max(spectrum, key=lambda mode: round(abs(spectrum[mode]), 12))
+    return mode, float(abs(spectrum.get(mode, 0)))

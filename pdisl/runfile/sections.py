@@ -1,0 +1,81 @@
+"""The run file's sections that come in one kind only."""
+
+from typing import Literal
+
+from pdisl.runfile.keys import Section, key
+
+# PETSc's default indices have 32 bits, and a cell holds three unknowns.
+MOST_CELLS = 2**28
+MOST_PER_SIGN = 2**28
+
+# Isotropic averages at room temperature: shear modulus in Pa, Poisson's ratio, b in m.
+PRESETS = {
+    "aluminium": (26e9, 0.35, 0.286e-9),
+    "copper": (48e9, 0.34, 0.256e-9),
+    "iron": (82e9, 0.29, 0.248e-9),
+    "nickel": (76e9, 0.31, 0.249e-9),
+    "tungsten": (161e9, 0.28, 0.274e-9),
+}
+
+
+class Material(Section):
+    preset: str | None = key(f"Supplies the next three keys: {', '.join(PRESETS)}.", None)
+    shear_modulus: float = key('μ, such as "48 GPa".', dimension="Pa", gt=0)
+    poisson_ratio: float = key("ν.", gt=-1, le=0.5)
+    burgers_vector: float = key('b, such as "0.256 nm".', dimension="m", gt=0)
+    drag: float = key(
+        'B = 1/m_g, such as "2e-5 Pa*s". It sets only the unit of time.', ..., "Pa*s", gt=0
+    )
+
+
+class System(Section):
+    length: float = key("The period L of the box.", dimension="length", gt=0, le=1e15)
+    spacing: float = key("The distance s between the slip planes.", ..., "length", gt=0, le=1e15)
+    pairs: int | None = key(
+        "The number of dislocations of each sign.", None, ge=1, le=MOST_PER_SIGN
+    )
+    positives: int | None = key("N⁺, in place of pairs.", None, ge=0, le=MOST_PER_SIGN)
+    negatives: int | None = key("N⁻, in place of pairs.", None, ge=0, le=MOST_PER_SIGN)
+
+
+class Time(Section):
+    end: float = key("The time at which the run ends.", dimension="time", gt=0)
+    snapshots: int = key("Equal intervals to store; t = 0 is stored as well.", 50, ge=1, le=10**6)
+    stop_at_slip: float | None = key("End once the slip reaches this size.", None, "slip", gt=0)
+    stop_when_steady: float | None = key(
+        "End once no density, nor the load, changes faster than this between two snapshots.",
+        None,
+        gt=0,
+    )
+    checkpoint_interval: float = key("Wall-clock seconds between checkpoints.", 300.0, gt=0)
+
+
+class Continuum(Section):
+    cells: int = key(
+        "Finite volumes in the box; at least 3 for each rank.", 256, ge=4, le=MOST_CELLS
+    )
+    closure: Literal["published", "subcell"] = key(
+        "The paper's closure, or the one computed from the subcell.", "published"
+    )
+    c0: float = key("Strength of the dipoles' diffusion (published closure).", 0.4, ge=0)
+    alpha: float = key("The exponent α in v_dc (published closure).", 1.0, gt=0)
+    strength: Literal["fit", "exact"] = key(
+        "The paper's fit to f(u), or f itself (published closure).", "fit"
+    )
+
+
+class Discrete(Section):
+    summation: Literal["auto", "direct", "fast"] = key(
+        "How the pair sum is done; auto takes the faster way.", "auto"
+    )
+    stepping: Literal["auto", "explicit", "implicit"] = key(
+        "The kind of time step; auto goes implicit while that is cheaper.", "auto"
+    )
+
+
+class Output(Section):
+    mode: int | None = key(
+        "The Fourier mode whose amplitude is recorded; by default the strongest at the start.",
+        None,
+        ge=1,
+    )
