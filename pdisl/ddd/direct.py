@@ -1,34 +1,36 @@
 """The sum over all pairs, each pair once.
 
-With sin πx and cos πx of every dislocation at hand, a pair needs no trigonometry:
+With tan πx of every dislocation at hand, a pair needs no trigonometry. Apart from a common factor
+cos πx cos πy, which can be divided out of G,
 
-    sin π(x − y) = sin πx cos πy − cos πx sin πy
+    sin π(x − y) = tan πx − tan πy,    cos π(x − y) = 1 + tan πx tan πy.
 
-That form loses digits as x approaches y, so blocks that come close go through `add_pairs`.
+This short form loses digits as x approaches y, so blocks that come close go through `add_pairs`.
 """
 
 import numpy as np
 
 from pdisl.arrays import Array
 from pdisl.compiled import kernel
-from pdisl.ddd.lanes import WIDTH, Lanes, load, nearest_integer, spread, store, total
+from pdisl.ddd.lanes import WIDTH, Lanes, lane, larger, load, nearest_integer, spread, store, totals
 from pdisl.ddd.layout import Indices, Layout
 from pdisl.ddd.pairs import (
     FIELD,
+    POSITION,
     SAME_PLANE,
     WEIGHT,
     WRAPPED,
     Plane,
     add_pairs,
+    aligned_table,
     in_order,
     sine_and_cosine,
-    stress,
 )
 from pdisl.parallel.petsc import MPI
-from pdisl.physics.pair_stress import plane_constants
+from pdisl.physics.pair_stress import plane_constants, stress_fraction
 
-_SINE, _COSINE, _POSITION = range(3, 6)
-# Beyond this distance the short form is good to 3e-13 of the pair's force.
+_TANGENT, _SECANT_SQUARED = range(4, 6)
+# Beyond this distance the short form is good to 1e-12 of the pair's force.
 _CLOSE = 1e-4
 # Blocks are compared in whole numbers, which leaves the floating-point units to the pairs.
 _PERIOD = 2**40
@@ -81,13 +83,6 @@ class DirectSum:
         return ordered
 
 
-def aligned_table(rows: int, columns: int) -> Array:
-    """Zeros, placed so that no load of lanes straddles two cache lines."""
-    memory = np.zeros(rows * columns + WIDTH)
-    start = -(memory.ctypes.data // memory.itemsize) % WIDTH
-    return memory[start : start + rows * columns].reshape(rows, columns)
-
-
 @kernel
 def _velocities(
     positions: Array,
@@ -104,15 +99,15 @@ def _velocities(
     """One of `parts` shares of the velocities of the entries from `first` on."""
     middle, end = -(-positives // WIDTH) * WIDTH, points.shape[1]
     for i in range(positions.size):
-        points[_POSITION, columns[i]] = positions[i]
+        points[POSITION, columns[i]] = positions[i]
     for start, stop, padded in (
         (0, positives, middle),
         (middle, middle + positions.size - positives, end),
     ):
-        if not in_order(points[_POSITION, start:stop]):
+        if not in_order(points[POSITION, start:stop]):
             return False
         for column in range(stop, padded):
-            points[_POSITION, column] = points[_POSITION, stop - 1]
+            points[POSITION, column] = points[POSITION, stop - 1]
     blocks = _prepare(points)
     across = plane_constants(gap)
     for i in range(part * WIDTH, end, parts * WIDTH):
@@ -130,55 +125,104 @@ def _velocities(
 
 @kernel
 def _prepare(points: Array) -> Indices:
-    """Fill in the sines, and return where each block starts and how far it reaches."""
+    """Fill in the tangents, and return where each block starts and how far it reaches."""
     blocks = np.empty((points.shape[1] // WIDTH, 2), np.int64)
     for j in range(0, points.shape[1], WIDTH):
-        x = load(points, _POSITION, j)
+        x = load(points, POSITION, j)
         x -= nearest_integer(x)
         sine, cosine = sine_and_cosine(x)
+        tangent = sine / larger(cosine, 1e-16)
         store(points, WRAPPED, j, x)
-        store(points, _SINE, j, sine)
-        store(points, _COSINE, j, cosine)
+        store(points, _TANGENT, j, tangent)
+        store(points, _SECANT_SQUARED, j, tangent * tangent + 1.0)
         store(points, FIELD, j, spread(0.0))
         last = j + WIDTH - 1
         # A block with spare columns needs its weights, so it counts as close to all.
-        span = points[_POSITION, last] - points[_POSITION, j] if points[WEIGHT, last] else 1.0
+        span = points[POSITION, last] - points[POSITION, j] if points[WEIGHT, last] else 1.0
         blocks[j // WIDTH, 0] = int(points[WRAPPED, j] * _PERIOD)
         blocks[j // WIDTH, 1] = int((span + _CLOSE) * _PERIOD)
     return blocks
 
 
 @kernel
-def _pair(points: Array, i: int, j: int, plane: Plane) -> Lanes:
-    sine, cosine = load(points, _SINE, j), load(points, _COSINE, j)
-    own_sine, own_cosine = points[_SINE, i], points[_COSINE, i]
-    return stress(
-        own_sine * cosine - own_cosine * sine, own_cosine * cosine + own_sine * sine, plane
-    )
+def _next_close(blocks: Indices, own: int, start: int, stop: int) -> int:
+    """The first column from `start` on whose block comes close to that of column `own`."""
+    begin, reach = blocks[own // WIDTH, 0], blocks[own // WIDTH, 1]
+    block, last = np.uint64(start // WIDTH), np.uint64(stop // WIDTH)
+    while block < last:
+        ahead = (blocks[block, 0] - begin) & (_PERIOD - 1)
+        if ahead <= reach or ahead + blocks[block, 1] >= _PERIOD:
+            break
+        block += np.uint64(1)
+    return int(block) * WIDTH
 
 
 @kernel
 def _add_block(points: Array, blocks: Indices, i: int, start: int, stop: int, plane: Plane) -> None:
     """The pairs of the four dislocations from column i with those from `start` to `stop`."""
-    if start == stop:
-        return
-    begin, reach = blocks[i // WIDTH, 0], blocks[i // WIDTH, 1]
-    own_sign, other_sign = points[WEIGHT, i], points[WEIGHT, start]
+    while start < stop:
+        if plane[0] > _CLOSE**2 and points[WEIGHT, i + WIDTH - 1]:
+            # The planes themselves keep these pairs apart.
+            close = stop if points[WEIGHT, stop - 1] else stop - WIDTH
+        else:
+            close = _next_close(blocks, i, start, stop)
+        if close > start and plane[0] == 0:
+            _add_along(points, i, start, close)
+        elif close > start:
+            _add_across(points, i, start, close, plane)
+        if close < stop:
+            add_pairs(
+                points,
+                (i, i + WIDTH),
+                points,
+                (close, close + WIDTH),
+                plane,
+                0.5 if close == i else 1.0,
+            )
+        start = close + WIDTH
+
+
+@kernel
+def _two_cotangents(first: float, second: float, others: Lanes) -> tuple[Lanes, Lanes]:
+    """Division is the slowest step, so these two share one."""
+    sine_0, sine_1 = first - others, second - others
+    shared = 1.0 / (sine_0 * sine_1)
+    return (first * others + 1.0) * sine_1 * shared, (second * others + 1.0) * sine_0 * shared
+
+
+@kernel
+def _add_along(points: Array, i: int, start: int, stop: int) -> None:
+    own, sign = load(points, _TANGENT, i), points[WEIGHT, i]
     sum_0 = sum_1 = sum_2 = sum_3 = spread(0.0)
-    j = start
-    while j < stop:
-        while j < stop:
-            block = np.uint64(j) // np.uint64(WIDTH)
-            ahead = (blocks[block, 0] - begin) & (_PERIOD - 1)
-            if ahead <= reach or ahead + blocks[block, 1] >= _PERIOD:
-                break
-            g_0, g_1 = _pair(points, i, j, plane), _pair(points, i + 1, j, plane)
-            g_2, g_3 = _pair(points, i + 2, j, plane), _pair(points, i + 3, j, plane)
-            sum_0, sum_1, sum_2, sum_3 = sum_0 + g_0, sum_1 + g_1, sum_2 + g_2, sum_3 + g_3
-            store(points, FIELD, j, load(points, FIELD, j) - ((g_0 + g_1) + (g_2 + g_3)) * own_sign)
-            j += WIDTH
-        if j < stop:
-            add_pairs(points, (i, i + WIDTH), (j, j + WIDTH), plane)
-            j += WIDTH
-    for k, field in enumerate((sum_0, sum_1, sum_2, sum_3)):
-        points[FIELD, i + k] += other_sign * total(field)
+    for j in range(start, stop, WIDTH):
+        others = load(points, _TANGENT, j)
+        g_0, g_1 = _two_cotangents(lane(own, 0), lane(own, 1), others)
+        g_2, g_3 = _two_cotangents(lane(own, 2), lane(own, 3), others)
+        sum_0, sum_1, sum_2, sum_3 = sum_0 + g_0, sum_1 + g_1, sum_2 + g_2, sum_3 + g_3
+        store(points, FIELD, j, load(points, FIELD, j) - ((g_0 + g_1) + (g_2 + g_3)) * sign)
+    store(points, FIELD, i, load(points, FIELD, i) + totals(sum_0, sum_1, sum_2, sum_3) * sign)
+
+
+@kernel
+def _across(own: float, sinh_squared: float, shear: float, others: Lanes, scale: Lanes) -> Lanes:
+    top, bottom = stress_fraction(
+        own - others, own * others + 1.0, sinh_squared * scale, shear * scale
+    )
+    return top / bottom
+
+
+@kernel
+def _add_across(points: Array, i: int, start: int, stop: int, plane: Plane) -> None:
+    """Four positives with a run of negatives."""
+    own, scale = load(points, _TANGENT, i), load(points, _SECANT_SQUARED, i)
+    sinh_squared, shear = scale * plane[0], scale * plane[1]
+    sum_0 = sum_1 = sum_2 = sum_3 = spread(0.0)
+    for j in range(start, stop, WIDTH):
+        others, scale = load(points, _TANGENT, j), load(points, _SECANT_SQUARED, j)
+        g_0 = _across(lane(own, 0), lane(sinh_squared, 0), lane(shear, 0), others, scale)
+        g_1 = _across(lane(own, 1), lane(sinh_squared, 1), lane(shear, 1), others, scale)
+        g_2 = _across(lane(own, 2), lane(sinh_squared, 2), lane(shear, 2), others, scale)
+        g_3 = _across(lane(own, 3), lane(sinh_squared, 3), lane(shear, 3), others, scale)
+        sum_0, sum_1, sum_2, sum_3 = sum_0 + g_0, sum_1 + g_1, sum_2 + g_2, sum_3 + g_3
+        store(points, FIELD, j, load(points, FIELD, j) - ((g_0 + g_1) + (g_2 + g_3)))
+    store(points, FIELD, i, load(points, FIELD, i) - totals(sum_0, sum_1, sum_2, sum_3))

@@ -1,15 +1,13 @@
 """A PETSc TS whose errors are measured against the gaps, and which keeps each row in order."""
 
 import contextlib
-import math
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from pdisl.arrays import Array
-from pdisl.compiled import kernel
-from pdisl.ddd.layout import Layout
+from pdisl.ddd.implicit import StageSolver
+from pdisl.ddd.lengths import Lengths
 from pdisl.ddd.velocity import Velocity
 from pdisl.errors import RunError
 from pdisl.parallel.petsc import PETSc
@@ -38,37 +36,6 @@ def default_options(defaults: dict[str, str]) -> Iterator[None]:
             options.delValue(name)
 
 
-class Lengths:
-    """The distance on which the force on each dislocation changes: its gaps, or s if smaller."""
-
-    def __init__(self, layout: Layout, plane_gap: float) -> None:
-        self._layout = layout
-        self._longest = min(plane_gap, 1.0) if all(layout.totals) else 1.0
-        self.values = np.empty(layout.local_size)
-        self.shortest = math.nan
-
-    def update(self, positions: Array) -> bool:
-        """Measure them; False, on all ranks, if a row is out of order or not finite."""
-        layout = self._layout
-        following = layout.successors(positions)
-        here = _measure(positions, layout.split, *following, self._longest, self.values)
-        self.shortest = layout.minimum(here)
-        return self.shortest > 0
-
-
-@kernel
-def _measure(
-    x: Array, split: int, after_plus: float, after_minus: float, longest: float, lengths: Array
-) -> float:
-    shortest = longest
-    for start, stop, following in ((0, split, after_plus), (split, x.size, after_minus)):
-        for i in range(start, stop):
-            gap = (x[i + 1] if i + 1 < stop else following) - x[i]
-            lengths[i] = min(gap, longest) if gap > 0 else 0.0
-            shortest = min(shortest, lengths[i])
-    return shortest
-
-
 class Integrator:
     """Stands in for its TS, to which it passes every call but those below.
 
@@ -83,12 +50,15 @@ class Integrator:
         self._retries = 0
         ts = self.solver = create_ts(state.comm, PREFIX)
         ts.setType(PETSc.Options(PREFIX).getString("ts_type", kind))
-        self.explicit = ts.getType() in _EXPLICIT_TYPES
         if ts.getType() == "rk":
             ts.setRKType("5dp")
         ts.setSolution(state)
         ts.setTolerances(rtol=DEFAULT_TOLERANCE, atol=0.0)
-        ts.setRHSFunction(self._right_hand_side, None)
+        self._stages = None
+        if ts.getType() in _EXPLICIT_TYPES:
+            ts.setRHSFunction(self._right_hand_side, None)
+        else:
+            self._stages = StageSolver(ts, state, velocity, lengths)
         # A small part of the time in which the closest neighbours push each other away.
         ts.setTimeStep(min(0.05 * state.getSize() * lengths.shortest**2, 1e-2))
         # The largest error, not the mean: one dipole among a million may be breaking up.
@@ -104,6 +74,10 @@ class Integrator:
             setattr(self, name, value)
         return value
 
+    @property
+    def implicit(self) -> bool:
+        return self._stages is not None
+
     def getStepRejections(self) -> int:
         return self.solver.getStepRejections() + self._retries
 
@@ -116,6 +90,8 @@ class Integrator:
         np.multiply(self._lengths.values, self.tolerance, out=allowed)
         if self._absolute_tolerance:
             allowed += self._absolute_tolerance
+        if self._stages:
+            self._stages.begin_step(self._state.array_r, allowed)
         if self._one_step_method:
             # A stage kept from the last step would be missing after a restart.
             ts.restartStep()
@@ -128,6 +104,7 @@ class Integrator:
             self._retries += 1
             size = min(size / 4, ts.getTime() - time or size)
             self._before.copy(self._state)
+            self._lengths.update(self._state.array_r)
             ts.setTime(time)
             ts.setStepNumber(number)
             ts.setTimeStep(size)
@@ -139,12 +116,19 @@ class Integrator:
         )
 
     def destroy(self) -> None:
+        if self._stages:
+            self._stages.close()
         for item in (self.solver, self._before, self._allowed_errors):
             item.destroy()
 
     def _attempt(self, time: float) -> None:
         try:
-            self.solver.step()
+            if self._stages:
+                # The blocks of the preconditioner read their options when they are first used.
+                with default_options({"sub_pc_type": "lu"}):
+                    self.solver.step()
+            else:
+                self.solver.step()
         except PETSc.Error as error:
             if error.ierr != _FLOATING_POINT_ERROR:
                 raise

@@ -96,12 +96,11 @@ def nearest_integer(_: Any, values: Any) -> Any:
 
 
 @intrinsic
-def zero_where_zero(_: Any, test: Any, values: Any) -> Any:
-    def emit(builder: Any, test: Any, vector: Any) -> Any:
-        zero = _VECTOR([0.0] * WIDTH)
-        return builder.select(builder.fcmp_ordered("==", test, zero), zero, vector)
+def where_zero(_: Any, test: Any, if_zero: Any, otherwise: Any) -> Any:
+    def emit(builder: Any, test: Any, *choices: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("==", test, _VECTOR([0.0] * WIDTH)), *choices)
 
-    return _LANES(test, values), _lanewise(emit)
+    return _LANES(test, if_zero, otherwise), _lanewise(emit)
 
 
 @intrinsic
@@ -154,3 +153,18 @@ def total(values: Lanes) -> float:
 @kernel
 def largest(values: Lanes) -> float:
     return max(max(lane(values, 0), lane(values, 2)), max(lane(values, 1), lane(values, 3)))
+
+
+@intrinsic
+def totals(_: Any, first: Any, second: Any, third: Any, fourth: Any) -> Any:
+    """The `total` of each argument, one to a lane."""
+
+    def emit(builder: Any, *vectors: Any) -> Any:
+        def fold(left: Any, right: Any, *picks: list[int]) -> Any:
+            masks = (ir.VectorType(_INDEX, WIDTH)(pick) for pick in picks)
+            return builder.fadd(*(builder.shuffle_vector(left, right, mask) for mask in masks))
+
+        halves = (fold(*two, [0, 4, 2, 6], [1, 5, 3, 7]) for two in (vectors[:2], vectors[2:]))
+        return fold(*halves, [0, 1, 4, 5], [2, 3, 6, 7])
+
+    return _LANES(first, second, third, fourth), _lanewise(emit)

@@ -61,6 +61,9 @@ class Layout:
     def minimum(self, value: float) -> float:
         return self._reduce(value, MPI.MIN)
 
+    def maximum(self, value: float) -> float:
+        return self._reduce(value, MPI.MAX)
+
     def successors(self, positions: Array) -> tuple[float, float]:
         """For each row, the position of the dislocation after this rank's last one."""
         following = [0.0, 0.0]

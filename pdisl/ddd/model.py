@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 
 from pdisl.arrays import Array
-from pdisl.ddd.integrator import Integrator, Lengths
+from pdisl.ddd.integrator import PREFIX, Integrator
 from pdisl.ddd.layout import Layout
+from pdisl.ddd.lengths import Lengths
+from pdisl.ddd.switch import Switch
 from pdisl.ddd.velocity import Velocity
 from pdisl.errors import InputError
 from pdisl.parallel.model import Model
@@ -15,6 +17,7 @@ from pdisl.parallel.petsc import PETSc
 from pdisl.physics.problem import Problem
 
 _FIELDS = ("x_plus", "x_minus")
+_TS_TYPES = {"explicit": ["rk"], "implicit": ["arkimex"], "auto": ["rk", "arkimex"]}
 
 
 class DiscreteModel(Model):
@@ -40,7 +43,14 @@ class DiscreteModel(Model):
             )
         size = (layout.local_size, sum(layout.totals))
         self.state = PETSc.Vec().createWithArray(self._positions, size, comm=comm)
-        self.ts = Integrator(self.state, self.velocity, self._lengths, "rk")
+        kinds = _TS_TYPES[stepping]
+        if PETSc.Options(PREFIX).hasName("ts_type"):
+            kinds = kinds[:1]
+        self._integrators = [
+            Integrator(self.state, self.velocity, self._lengths, kind) for kind in kinds
+        ]
+        self._switch = Switch(self.velocity, self._lengths) if len(kinds) > 1 else None
+        self.ts = self._integrators[0]
         self.first_step = self.ts.getTimeStep()
 
     def fields(self) -> dict[str, Array]:
@@ -59,13 +69,30 @@ class DiscreteModel(Model):
         gaps = [np.diff(row, append=last) for row, last in zip(rows, following, strict=True)]
         return 1 / (self._pairs * np.concatenate(gaps))
 
+    def begin_step(self, time: float, step: float) -> float:
+        if not self._switch:
+            return math.inf
+        longest = self._switch.decide(time, step, self._positions)
+        self.ts = self._integrators[self._switch.implicit]
+        return longest
+
+    def memory(self) -> dict[str, float]:
+        return self._switch.memory() if self._switch else {}
+
     def resume(self, memory: dict[str, float]) -> None:
         self._lengths.update(self._positions)
+        if self._switch:
+            self._switch.resume(memory)
+            self.ts = self._integrators[self._switch.implicit]
 
     def details(self) -> dict[str, Any]:
-        return {"summation": self.velocity.sum.name}
+        details = {"summation": self.velocity.sum.name}
+        if self._switch:
+            return details | {"stepping": "auto", "implicit_steps": self._switch.implicit_steps}
+        return details | {"stepping": "implicit" if self.ts.implicit else "explicit"}
 
     def close(self) -> None:
-        self.ts.destroy()
+        for integrator in self._integrators:
+            integrator.destroy()
         self.state.destroy()
         self._layout.comm.Free()

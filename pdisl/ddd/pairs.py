@@ -20,17 +20,19 @@ from pdisl.ddd.lanes import (
     spread,
     store,
     total,
-    zero_where_zero,
+    where_zero,
 )
 from pdisl.physics.pair_stress import stress_fraction
 
 # WRAPPED is the position less its nearest integer. WEIGHT is ±1 for a dislocation, and FIELD
 # collects Σ weight · G over the other points.
-WRAPPED, WEIGHT, FIELD = range(3)
+POSITION, WEIGHT, WRAPPED, FIELD = range(4)
 
 # The constants of `plane_constants` for a dislocation's own plane.
 SAME_PLANE = (0.0, 0.0)
 Plane = tuple[float, float]
+# The columns from a start to a stop.
+Run = tuple[int, int]
 
 # Taylor series of sin(πz)/z and cos πz in z². Their first terms do up to |z| = _NARROW.
 _SINE = np.array(
@@ -61,7 +63,7 @@ def _narrow_sine_and_cosine(z: Lanes) -> tuple[Lanes, Lanes]:
 
 
 @kernel
-def stress(sine: Lanes, cosine: Lanes, plane: Plane) -> Lanes:
+def _stress(sine: Lanes, cosine: Lanes, plane: Plane) -> Lanes:
     """G from sin πz and cos πz. On one plane most of the fraction cancels."""
     if plane[0] == 0:
         return cosine / sine
@@ -70,20 +72,26 @@ def stress(sine: Lanes, cosine: Lanes, plane: Plane) -> Lanes:
 
 
 @kernel
-def add_pairs(points: Array, first: tuple[int, int], second: tuple[int, int], plane: Plane) -> None:
-    """Add to FIELD what two runs (start, stop) do to each other, or one run to itself."""
+def _extent(points: Array, run: Run) -> tuple[float, float]:
     high = low = spread(-1.0)
-    for start, stop in (first, second):
-        for j in range(start, stop, WIDTH):
-            x = load(points, WRAPPED, j)
-            high, low = larger(high, x), larger(low, 0.0 - x)
-    narrow = largest(high) + largest(low) <= _NARROW
-    share = 0.5 if first[0] == second[0] else 1.0
-    for i in range(first[0], first[1]):
+    for j in range(run[0], run[1], WIDTH):
+        x = load(points, WRAPPED, j)
+        high, low = larger(high, x), larger(low, 0.0 - x)
+    return -largest(low), largest(high)
+
+
+@kernel
+def add_pairs(
+    points: Array, run: Run, others: Array, other_run: Run, plane: Plane, share: float
+) -> None:
+    """Add to FIELD what two runs do to each other. A run with itself needs a `share` of 1/2."""
+    (low, high), (other_low, other_high) = _extent(points, run), _extent(others, other_run)
+    narrow = max(high - other_low, other_high - low) <= _NARROW
+    for i in range(run[0], run[1]):
         here, weight = points[WRAPPED, i], share * points[WEIGHT, i]
         field = spread(0.0)
-        for j in range(second[0], second[1], WIDTH):
-            there = load(points, WRAPPED, j)
+        for j in range(other_run[0], other_run[1], WIDTH):
+            there = load(others, WRAPPED, j)
             if narrow:
                 z = here - there
                 sine, cosine = _narrow_sine_and_cosine(z)
@@ -92,9 +100,9 @@ def add_pairs(points: Array, first: tuple[int, int], second: tuple[int, int], pl
                 half = 0.5 * nearest_integer(here - there)
                 z = (here - half) - (there + half)
                 sine, cosine = sine_and_cosine(z)
-            value = zero_where_zero(z, stress(sine, cosine, plane))
-            field += value * load(points, WEIGHT, j)
-            store(points, FIELD, j, load(points, FIELD, j) - value * weight)
+            value = where_zero(z, 0.0, _stress(sine, cosine, plane))
+            field += value * load(others, WEIGHT, j)
+            store(others, FIELD, j, load(others, FIELD, j) - value * weight)
         points[FIELD, i] += share * total(field)
 
 
@@ -105,3 +113,10 @@ def in_order(row: Array) -> bool:
     for i in range(1, row.size):
         faults += not row[i] > row[i - 1]
     return row.size == 0 or (faults == 0 and row[-1] - row[0] < 1)
+
+
+def aligned_table(rows: int, columns: int) -> Array:
+    """Zeros, placed so that no load of lanes straddles two cache lines."""
+    memory = np.zeros(rows * columns + WIDTH)
+    start = -(memory.ctypes.data // memory.itemsize) % WIDTH
+    return memory[start : start + rows * columns].reshape(rows, columns)

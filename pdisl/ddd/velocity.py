@@ -4,19 +4,33 @@ import numpy as np
 
 from pdisl.arrays import Array
 from pdisl.ddd.direct import DirectSum
+from pdisl.ddd.fast import FastSum
 from pdisl.ddd.layout import SIGNS, Layout
 from pdisl.parallel.petsc import log_event
 from pdisl.physics.problem import Problem
 from pdisl.physics.profiles import starting_positions
 
+# Rough seconds on one core: for an ordered pair in the direct sum, for a dislocation in the fast
+# sum, and for the fast sum's messages. They are fixed, so that a run always chooses alike.
+_PER_PAIR, _PER_DISLOCATION, _PER_EXCHANGE = 2e-10, 3e-7, 2e-4
+
+
+def choose_sum(layout: Layout, plane_gap: float, summation: str) -> DirectSum | FastSum:
+    if summation == "auto":
+        count, ranks = sum(layout.totals), layout.comm.size
+        fast = _PER_DISLOCATION * count / ranks + _PER_EXCHANGE * (ranks > 1)
+        summation = "fast" if fast < _PER_PAIR * count**2 / ranks else "direct"
+    return {"direct": DirectSum, "fast": FastSum}[summation](layout, plane_gap)
+
 
 class Velocity:
     def __init__(self, layout: Layout, problem: Problem, summation: str) -> None:
         scales = problem.scales
-        self._layout = layout
+        self.layout = layout
         self._pairs = scales.pairs
+        self.plane_gap = scales.plane_gap
         self._history, self._ripple = problem.load.history, problem.load.ripple
-        self.sum = DirectSum(layout, scales.plane_gap)
+        self.sum = choose_sum(layout, scales.plane_gap, summation)
         profiles = problem.positive_start, problem.negative_start
         self.start = np.concatenate(
             [
@@ -33,7 +47,7 @@ class Velocity:
         self._event = log_event("DDDPairSum")
 
     def slip(self, positions: Array) -> float:
-        return self._layout.sum(np.sum(self.signs * (positions - self.start))) / self._pairs
+        return self.layout.sum(np.sum(self.signs * (positions - self.start))) / self._pairs
 
     def evaluate(self, time: float, positions: Array, out: Array) -> None:
         self.evaluations += 1

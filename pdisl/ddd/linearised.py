@@ -1,0 +1,41 @@
+"""The whole Jacobian ∂v/∂x, applied by a finite difference of the pair sum."""
+
+import math
+
+import numpy as np
+
+from pdisl.arrays import Array
+from pdisl.ddd.lengths import Lengths
+from pdisl.ddd.velocity import Velocity
+
+_ROUNDING = 1e-15
+
+
+class Linearised:
+    def __init__(self, velocity: Velocity, lengths: Lengths) -> None:
+        self._velocity, self._lengths = velocity, lengths
+        self._time = math.nan
+        self._positions, self._velocities, self._moved = np.empty((3, lengths.values.size))
+
+    def move_to(self, time: float, positions: Array, velocities: Array) -> None:
+        self._time = time
+        self._positions[:] = positions
+        self._velocities[:] = velocities
+
+    def size(self, direction: Array) -> float:
+        """The largest displacement, each measured against its own length."""
+        return self._velocity.layout.maximum(np.abs(direction / self._lengths.values).max())
+
+    def apply(self, direction: Array, out: Array) -> None:
+        size = self.size(direction)
+        if not size > 0:
+            out[:] = 0 * direction
+            return
+        # Halfway, on a logarithmic scale, between the rounding of a position and its length.
+        # PETSc's own differences scale with the box, which may hold a million gaps.
+        step = min(math.sqrt(_ROUNDING / self._lengths.shortest), 1e-2) / size
+        np.multiply(direction, step, out=self._moved)
+        self._moved += self._positions
+        self._velocity.evaluate(self._time, self._moved, out)
+        out -= self._velocities
+        out /= step
