@@ -1,0 +1,89 @@
+"""Running the points of a sweep, each on its own group of ranks and in its own results folder."""
+
+import contextlib
+import dataclasses
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from pdisl.analysis.sweep_grid import Point
+from pdisl.analysis.sweep_table import FAILURE, PICTURE, TABLE, check_same_keys, folder_of
+from pdisl.errors import InputError, PdislError
+from pdisl.parallel import signals
+from pdisl.parallel.collective import on_root, wait_quietly
+from pdisl.request import Request
+from pdisl.results import folder as folders
+
+
+def check_targets(template: Request, points: Sequence[Point], shared: bool) -> None:
+    """Refuse the sweep's folder, or any point's. A `shared` one also holds other tasks' points."""
+    out, resume, overwrite = template.folder, template.resume, template.overwrite
+    assert out
+    if (out / "run.toml").exists():
+        raise InputError(f"--out {out} holds a single run, not a sweep. Choose another folder.")
+    if not shared:
+        folders.check_target(out, template.run, resume, overwrite)
+    if not overwrite and points:
+        check_same_keys(out, list(points[0].settings))
+    for point in points:
+        if point.run:
+            folders.check_target(folder_of(out, point), point.run, resume, overwrite)
+        if (resume or overwrite) and folders.in_use(folder_of(out, point)):
+            # Taking the lock refuses a busy folder, and passes where there are no locks to tell.
+            with folders.locked(folder_of(out, point)):
+                pass
+
+
+def run_points(
+    template: Request,
+    points: Sequence[Point],
+    world: Any,
+    ranks_per_point: int,
+    report: Callable[[Point], None],
+) -> None:
+    """Collective. Deals the points out in turn; a group's first rank reports each as it ends."""
+    out = template.folder
+    assert out
+    if template.overwrite:
+        # All at once, so that a sweep that stops early shows nothing of the old one.
+        on_root(world, lambda: _clear(out, points))
+    groups, group = world.size // ranks_per_point, world.rank // ranks_per_point
+    comm = world.Split(group)
+    for point in [point for point in points if point.run][group::groups]:
+        if comm.allreduce(bool(signals.received()) or time.monotonic() > template.deadline):
+            break
+        status = _run_point(template, point, comm)
+        if comm.rank == 0:
+            report(point)
+        if status == "stopped":
+            break
+    comm.Free()
+    wait_quietly(world)
+
+
+def _run_point(template: Request, point: Point, comm: Any) -> str:
+    from pdisl.job import execute
+
+    assert point.run and template.folder
+    folder = folder_of(template.folder, point)
+    request = dataclasses.replace(
+        template, run=point.run, folder=folder, resume=True, overwrite=False
+    )
+    on_root(comm, lambda: (folder / FAILURE).unlink(missing_ok=True))
+    try:
+        return str(execute(request, comm).summary["status"])
+    except PdislError as error:
+        if comm.rank == 0:
+            with contextlib.suppress(OSError):
+                folder.mkdir(parents=True, exist_ok=True)
+                (folder / FAILURE).write_text(f"{error}\n", encoding="utf-8")
+        return "failed"
+
+
+def _clear(out: Path, points: Sequence[Point]) -> None:
+    for name in (TABLE, PICTURE):
+        (out / name).unlink(missing_ok=True)
+    for point in points:
+        folders.clear(folder_of(out, point))
+        (folder_of(out, point) / FAILURE).unlink(missing_ok=True)

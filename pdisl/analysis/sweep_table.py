@@ -1,0 +1,95 @@
+"""The table of a sweep, gathered from what its points have left on disk."""
+
+import contextlib
+import csv
+import fcntl
+import tomllib
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from pdisl.analysis.sweep_grid import Point
+from pdisl.errors import InputError
+from pdisl.files import replacing
+from pdisl.results.folder import in_use, read_summary
+
+Row = dict[str, Any]
+
+TABLE = "sweep.csv"
+PICTURE = "sweep.png"
+# Written for a point that failed, perhaps before it had a summary to say so.
+FAILURE = "failure.txt"
+
+_NUMBERS = ("time", "amplitude_ratio", "slip", "stress", "peak_density", "steps", "seconds")
+_COLUMNS = ("model", "status", *_NUMBERS, "reason", "folder")
+
+
+def folder_of(out: Path, point: Point) -> Path:
+    return out / "points" / point.name
+
+
+def rows_of(out: Path, point: Point, models: Sequence[str]) -> list[Row]:
+    """A row for each model. Only a finished one has results, so a short run cannot mislead."""
+    folder, rows = folder_of(out, point), []
+    for model in models:
+        record = _record(folder, point, model)
+        shown = _NUMBERS if record["status"] == "finished" else ("time",)
+        row = dict.fromkeys(_COLUMNS) | {name: record.get(name) for name in shown}
+        row |= {"model": model, "status": record["status"], "reason": record.get("reason")}
+        row["folder"] = str(folder.relative_to(out)) if folder.exists() else None
+        rows.append(point.settings | row)
+    return rows
+
+
+def _record(folder: Path, point: Point, model: str) -> Row:
+    if point.run is None:
+        return {"status": "failed", "reason": point.problem}
+    try:
+        record = read_summary(folder)["models"].get(model, {"status": "waiting"})
+        if record["status"] == "finished" and _stored_end(folder) != point.run.time.end:
+            record |= {"status": "waiting", "reason": "time.end has changed"}
+        if record["status"] not in ("finished", "failed") and (folder / FAILURE).exists():
+            record |= {"status": "failed", "reason": (folder / FAILURE).read_text("utf-8").strip()}
+    except (OSError, ValueError, KeyError) as error:
+        return {"status": "failed", "reason": str(error)}
+    if record["status"] == "running" and not in_use(folder):
+        record |= {"status": "stopped", "reason": "the process was killed"}
+    return record
+
+
+def _stored_end(folder: Path) -> float:
+    return tomllib.loads((folder / "run.toml").read_text("utf-8"))["time"]["end"]
+
+
+def check_same_keys(out: Path, keys: Sequence[str]) -> None:
+    if not (out / TABLE).is_file():
+        return
+    with (out / TABLE).open(encoding="utf-8-sig", errors="replace", newline="") as file:
+        before = [name for name in next(csv.reader(file), []) if name not in _COLUMNS]
+    if before != list(keys):
+        raise InputError(
+            f"cannot resume {out}: it varied {', '.join(before)}, and now {', '.join(keys)}. "
+            "Give the same keys in the same order, or choose another --out."
+        )
+
+
+@contextlib.contextmanager
+def turn_to_gather(out: Path) -> Iterator[None]:
+    """Array tasks gather one after another, so that the last table written is the newest."""
+    out.mkdir(parents=True, exist_ok=True)
+    with (out / ".gathering").open("a") as lock:
+        with contextlib.suppress(OSError):  # Some file systems have no locks.
+            fcntl.flock(lock, fcntl.LOCK_EX)
+        yield
+
+
+def write_table(out: Path, rows: Sequence[Row]) -> None:
+    with replacing(out / TABLE) as draft, draft.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file)
+        writer.writerow(rows[0])
+        writer.writerows(map(_never_a_formula, row.values()) for row in rows)
+
+
+def _never_a_formula(value: Any) -> Any:
+    risky = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{value}" if risky else value

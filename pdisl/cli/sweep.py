@@ -1,0 +1,184 @@
+"""Repeat a run over lists or ranges of its keys, and gather one table and one picture."""
+
+import argparse
+import collections
+import dataclasses
+import functools
+import math
+import re
+import sys
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from pdisl.cli import STARTED
+from pdisl.cli.output import print_json, print_table, printable, report_error, say, warn
+from pdisl.cli.run import STOPPED_EARLY, _resume_command
+from pdisl.cli.wall_time import parse_duration, seconds_left_in_job
+from pdisl.errors import InputError
+from pdisl.parallel.launcher import launch
+from pdisl.parallel.signals import stop_on_signals
+
+if TYPE_CHECKING:
+    from pdisl.analysis.sweep_grid import Axis, Point
+    from pdisl.analysis.sweep_table import Row
+    from pdisl.request import Request
+
+ACCEPTS_PETSC_OPTIONS = True
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("run_file", type=Path, metavar="RUN.toml", help="what all points have in common")
+    add(
+        "--vary",
+        action="append",
+        required=True,
+        metavar="SECTION.KEY=VALUES",
+        help="A,B,C or FIRST:LAST:COUNT or FIRST:LAST:COUNT:log; repeat it for a grid",
+    )
+    add("--model", choices=("continuum", "ddd", "both"), default="both", help="default: both")
+    add("--out", type=Path, metavar="DIR", help="the sweep's folder; default: results/RUN-sweep")
+    add("--set", action="append", default=[], metavar="SECTION.KEY=VALUE", help="for all points")
+    add("--ranks-per-point", type=int, default=1, metavar="N", help="default: 1")
+    add("--part", default="1/1", metavar="K/N", help="do only the Kth of N shares of the points")
+    add("--resume", action="store_true", help="do only what DIR still lacks")
+    add("--overwrite", action="store_true", help="replace the results in DIR")
+    add("--wall-time", metavar="DURATION", help="checkpoint and stop within, say, 90s or 12:00:00")
+    add("--no-plot", action="store_true", help="do not draw sweep.png")
+    add("--json", action="store_true", help="print the table as JSON")
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    with stop_on_signals():
+        from pdisl.analysis.sweep import check_targets
+        from pdisl.analysis.sweep_grid import grid, parse_axis
+        from pdisl.cli.session import mpi_session
+        from pdisl.parallel.collective import on_root
+        from pdisl.runfile import parse_setting
+
+        part, parts = _parse_part(arguments.part)
+        _check_groups(arguments.ranks_per_point)
+        axes = [parse_axis(text) for text in arguments.vary]
+        points = grid(arguments.run_file, dict(map(parse_setting, arguments.set)), axes)
+        own = points[part - 1 :: parts]
+        template = _template(arguments, points)
+        with mpi_session() as world:
+            on_root(world, lambda: check_targets(template, own, shared=parts > 1))
+            for point in own:
+                if point.problem:
+                    warn(f"{point.name} is left out: {point.problem}")
+            _solve(template, own, world, arguments.ranks_per_point)
+            return on_root(world, lambda: _gather(arguments, template, axes, points, own))
+
+
+def _parse_part(text: str) -> tuple[int, int]:
+    match = re.fullmatch(r"(\d{1,9})/(\d{1,9})", text)
+    if not match or not 1 <= int(match[1]) <= int(match[2]):
+        raise InputError(f"--part {text}: write K/N with K from 1 to N, such as 2/8.")
+    return int(match[1]), int(match[2])
+
+
+def _check_groups(size: int) -> None:
+    if size < 1 or launch().size % size:
+        raise InputError(
+            f"--ranks-per-point {size}: there are {launch().size} ranks. Choose a number that "
+            "divides theirs, or start more with mpirun."
+        )
+
+
+def _template(arguments: argparse.Namespace, points: "list[Point]") -> "Request":
+    from pdisl.limits import chosen_models
+    from pdisl.request import Request
+
+    allowed = math.inf if arguments.wall_time is None else parse_duration(arguments.wall_time)
+    return Request(
+        next(point.run for point in points if point.run),
+        chosen_models(arguments.model),
+        arguments.out or Path("results", f"{arguments.run_file.stem}-sweep"),
+        arguments.resume,
+        arguments.overwrite,
+        STARTED + allowed,
+        all_ranks=True,
+    )
+
+
+def _solve(template: "Request", points: "list[Point]", world: Any, ranks_per_point: int) -> None:
+    from pdisl.analysis.sweep import run_points
+    from pdisl.parallel.collective import on_root
+    from pdisl.parallel.options import words_in_database
+    from pdisl.request import Observer
+
+    class Notes(Observer):
+        # Each group speaks for itself, and says a thing once.
+        note = staticmethod(functools.cache(lambda text: _log(f"pdisl: note: {text}")))
+
+    def report(point: "Point") -> None:
+        rows = _rows(template, [point])
+        outcome = ", ".join(f"{row['model']} {row['status']}" for row in rows)
+        _log(f"point {points.index(point) + 1} of {len(points)}, {point.name}: {outcome}")
+
+    template = dataclasses.replace(
+        template,
+        petsc_options=words_in_database(),
+        deadline=min(template.deadline, on_root(world, seconds_left_in_job) + time.monotonic()),
+        observer=Observer() if world.rank % ranks_per_point else Notes(),
+    )
+    run_points(template, points, world, ranks_per_point, report)
+
+
+def _gather(
+    arguments: argparse.Namespace,
+    template: "Request",
+    axes: "list[Axis]",
+    points: "list[Point]",
+    own: "list[Point]",
+) -> int:
+    """The table holds every point, but the exit status speaks of this task's own."""
+    from pdisl.analysis.sweep_table import PICTURE, TABLE, turn_to_gather, write_table
+
+    out = template.folder
+    assert out
+    with turn_to_gather(out):
+        rows = _rows(template, points)
+        write_table(out, rows)
+        if not arguments.no_plot:
+            from pdisl.figures.sweep import draw_sweep
+
+            closures = {point.run.continuum.closure for point in points if point.run}
+            closure = closures.pop() if len(closures) == 1 else None
+            draw_sweep(rows, axes, template.run.title, closure, out / PICTURE)
+    if arguments.json:
+        print_json(rows)
+    else:
+        names = [*points[0].settings, "model", "status", "time", "amplitude_ratio", "slip"]
+        print_table(names, ([row[name] for name in names] for row in rows))
+        say(f"Table: {out / TABLE}" + ("" if arguments.no_plot else f"\nPicture: {out / PICTURE}"))
+    return _status(arguments, template, own)
+
+
+def _status(arguments: argparse.Namespace, template: "Request", own: "list[Point]") -> int:
+    outcomes: collections.Counter[str] = collections.Counter()
+    for point in own:
+        rows = _rows(template, [point])
+        failed = [row for row in rows if row["status"] == "failed"]
+        if failed:
+            report_error(f"{point.name}: {failed[0]['reason']}")
+        done = all(row["status"] == "finished" for row in rows)
+        outcomes["failed" if failed else "finished" if done else "left"] += 1
+    if outcomes["left"]:
+        _log(f"To go on: {_resume_command(arguments.words, launch().size)}")
+        return STOPPED_EARLY
+    return 1 if outcomes["failed"] else 0
+
+
+def _rows(template: "Request", points: "list[Point]") -> "list[Row]":
+    from pdisl.analysis.sweep_table import rows_of
+
+    assert template.folder
+    return [row for point in points for row in rows_of(template.folder, point, template.models)]
+
+
+def _log(text: str) -> None:
+    sys.stderr.write(printable(text) + "\n")
+    sys.stderr.flush()
