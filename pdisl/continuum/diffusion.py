@@ -1,7 +1,7 @@
-"""The part of the flux that is taken implicitly:  −D ∂ₓ min(ρ⁺, ρ⁻) − ν ∂ₓρ±.
+"""The part of the flux that is taken implicitly:  −D ∂ₓ min(ρ⁺, ρ⁻) − ν ∂ₓρ± ∓ ν_g ∂ₓρ_g/2.
 
-D and ν are fixed during a step. The explicit part is the whole flux less this one, so neither
-changes the equations: ν only steadies the waves that are too short for the step to follow.
+The coefficients are fixed during a step. The explicit part is the whole flux less this one, so
+they do not change the equations: ν and ν_g only steady waves too short for the step to follow.
 """
 
 from typing import Any
@@ -21,11 +21,12 @@ _FLUX, _SOLVE = map(log_event, ("ContinuumFlux", "StageSolve"))
 class Diffusion:
     def __init__(self, grid: Grid) -> None:
         self._grid = grid
-        self.diffusivity, self.stabiliser = np.zeros((2, grid.faces))
+        self.coefficients = np.zeros((3, grid.faces))
+        self.diffusivity, self.stabiliser, self.net_stabiliser = self.coefficients
 
     def add_flux(self, ghosted: Array, weight: float, fluxes: Array) -> None:
         _FLUX.begin()
-        _add_flux(ghosted, self.diffusivity, self.stabiliser, weight * self._grid.cells, fluxes)
+        _add_flux(ghosted, self.coefficients, weight * self._grid.cells, fluxes)
         _FLUX.end()
 
     def assemble(self, ghosted: Array, shift: float, matrix: Any) -> None:
@@ -37,6 +38,7 @@ class Diffusion:
         # ∂ρ_d/∂(field) by cell; then ∂(−F±)/∂(field) by face, for the cell on either side of it.
         weights = np.stack([minority, 1 - minority, np.zeros_like(minority)], axis=1)[:, None]
         own_sign = self.stabiliser[:, None, None] * np.eye(2, 3)
+        own_sign += self.net_stabiliser[:, None, None] * np.array([[1, -1, 0], [-1, 1, 0]]) / 2
         left = -cells * (own_sign + self.diffusivity[:, None, None] * weights[:-1])
         right = cells * (own_sign + self.diffusivity[:, None, None] * weights[1:])
         blocks = np.zeros((count, 3, 3, 3))  # cell, equation, neighbour, field
@@ -62,14 +64,14 @@ class StageSolver:
 
         shift · correction = residual + Δq,    q − w Δ²q = w Δresidual,    w = κ/(shift · dx²)
 
-    with κ = ν for ρ_g, and κ = ν + D for ρ_tot.
+    with κ = ν + ν_g for ρ_g, and κ = ν + D for ρ_tot.
     """
 
     def __init__(self, grid: Grid, diffusion: Diffusion) -> None:
         self._grid, self._diffusion = grid, diffusion
         count = len(grid.owned)
         self._systems = [PeriodicTridiagonal(count, grid.comm) for _ in range(2)]
-        self._weights = np.empty((2, count))
+        self._weights = np.empty((3, count))
         self._net_flux, self._total_flux = np.empty((2, count + 2))
         self._residual = np.empty(3 * count + 3)
         self._shift = 0.0
@@ -85,11 +87,8 @@ class StageSolver:
             return
         _SOLVE.begin()
         self._shift = shift
-        scale = self._grid.cells**2 / shift
-        net, total = self._weights
-        np.multiply(self._diffusion.stabiliser[1:], scale, out=net)
-        np.add(net, scale * self._diffusion.diffusivity[1:], out=total)
-        for system, weight in zip(self._systems, self._weights, strict=True):
+        _find_weights(self._diffusion.coefficients, self._grid.cells**2 / shift, self._weights)
+        for system, weight in zip(self._systems, self._weights[:2], strict=True):
             neighbour = -weight
             system.factor(neighbour, 1 + 2 * weight, neighbour)
         _SOLVE.end()
@@ -108,15 +107,25 @@ class StageSolver:
 
 
 @kernel
-def _add_flux(
-    ghosted: Array, diffusivity: Array, stabiliser: Array, scale: float, fluxes: Array
-) -> None:
+def _add_flux(ghosted: Array, coefficients: Array, scale: float, fluxes: Array) -> None:
+    diffusivity, stabiliser, net_stabiliser = coefficients[0], coefficients[1], coefficients[2]
     for i in range(stabiliser.size):
+        plus = ghosted[3 * i + 6] - ghosted[3 * i + 3]
+        minus = ghosted[3 * i + 7] - ghosted[3 * i + 4]
         dipoles = diffusivity[i] * dipole_rise(ghosted, i)
-        plus = stabiliser[i] * (ghosted[3 * i + 6] - ghosted[3 * i + 3])
-        minus = stabiliser[i] * (ghosted[3 * i + 7] - ghosted[3 * i + 4])
-        fluxes[0, i] -= scale * (dipoles + plus)
-        fluxes[1, i] -= scale * (dipoles + minus)
+        net = 0.5 * net_stabiliser[i] * (plus - minus)
+        fluxes[0, i] -= scale * (dipoles + stabiliser[i] * plus + net)
+        fluxes[1, i] -= scale * (dipoles + stabiliser[i] * minus - net)
+
+
+@kernel
+def _find_weights(coefficients: Array, scale: float, weights: Array) -> None:
+    """w for ρ_g, for ρ_tot and for D alone, at the right face of each cell."""
+    diffusivity, stabiliser, net_stabiliser = coefficients[0], coefficients[1], coefficients[2]
+    for i in range(weights.shape[1]):
+        weights[0, i] = scale * (stabiliser[i + 1] + net_stabiliser[i + 1])
+        weights[1, i] = scale * (stabiliser[i + 1] + diffusivity[i + 1])
+        weights[2, i] = scale * diffusivity[i + 1]
 
 
 @kernel
@@ -139,7 +148,7 @@ def _add_net_density_term(
         new = old - (residual[3 * i] - residual[3 * i + 1] + net[i + 1] - net[i]) * per_shift
         change[i] = abs(new) - abs(old)
     for i in range(change.size - 1):
-        total[i + 1] += shift * (weights[1, i] - weights[0, i]) * (change[i + 1] - change[i])
+        total[i + 1] += shift * weights[2, i] * (change[i + 1] - change[i])
 
 
 @kernel

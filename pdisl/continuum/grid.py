@@ -67,10 +67,10 @@ class Grid:
         return self._reduce(values, MPI.MAX)
 
     def close(self) -> None:
-        del self._ghosted
         self._local.destroy()
         self.da.destroy()
-        self.comm.Free()
+        if self.comm:
+            self.comm.Free()
 
     def _shift(self, mine: Array, destination: int, source: int) -> Array:
         theirs = mine.copy()

@@ -6,34 +6,37 @@ explicit (rk, ssp, euler)                           everything
 implicit (bdf, cn, ...)     u̇ − everything
 """
 
+import contextlib
 import math
-import os
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from pdisl.arrays import Array
-from pdisl.compiled import kernel
 from pdisl.continuum import tableau
 from pdisl.continuum.diffusion import Diffusion, StageSolver
 from pdisl.continuum.grid import Grid, rates_from_fluxes
+from pdisl.continuum.stability import Stability
 from pdisl.continuum.transport import Transport
 from pdisl.parallel.petsc import PETSc, log_event
 from pdisl.parallel.stepper import create_ts
 
 PREFIX = "continuum_"
+DEFAULT_RTOL = 1e-4
 
 _FLUX = log_event("ContinuumFlux")
-_THETA = float(os.environ.get("THETA", 0.15))
-_RTOL = float(os.environ.get("RTOL", 1e-4))
+
+# Yield fronts make the error estimate jump from step to step. With PETSc's own 0.9 and 10, a
+# quarter of the steps are rejected.
+_CAUTIOUS_STEPS = {"ts_adapt_safety": "0.65", "ts_adapt_clip": "0.1,1.3"}
 
 
 class Integrator:
-    def __init__(self, grid: Grid, transport: Transport, state: Any) -> None:
+    def __init__(self, grid: Grid, transport: Transport, stability: Stability, state: Any) -> None:
         self._grid, self._transport, self._state = grid, transport, state
         self._diffusion = Diffusion(grid)
         self._fluxes, self._first_fluxes = np.empty((2, 2, grid.faces))
-        self._speed, self._mobility, self._signal = np.empty((3, grid.faces))
+        self._stability = stability
         self._stage_solver: StageSolver | None = None
         self._start, self._step = math.nan, math.nan
 
@@ -60,30 +63,29 @@ class Integrator:
             self._use_stage_solver() if direct else self._use_newton()
         ts.setSolution(state)
         ts.setTimeStep(1e-3)
-        ts.setTolerances(rtol=_RTOL, atol=1e-11)
-        ts.setFromOptions()
+        ts.setTolerances(rtol=DEFAULT_RTOL, atol=1e-11)
+        with _defaults(options, _CAUTIOUS_STEPS):
+            ts.setFromOptions()
 
     @property
     def solver(self) -> str:
         return "none" if self.explicit else "direct" if self._stage_solver else "assembled"
 
-    def freeze(self, time: float) -> tuple[float, float, float, float]:
+    def freeze(self, time: float) -> float:
         """Fix the implicit part for a step from the present state.
 
-        Returns this rank's largest signal speed, mobility and diffusivity, and the sum of its
-        fluxes, which is finite if they all are.
+        Returns the sum of this rank's fluxes, which is finite only if they all are.
         """
         transport, state = self._transport, self._state
         transport.evaluate(time, state, self._grid.with_ghosts(state), self._first_fluxes)
-        transport.stiffness(self._speed, self._mobility)
+        transport.response(self._stability.response)
         np.maximum(transport.diffusivity, 0.0, out=self._diffusion.diffusivity)
         self._start, self._step = time, math.nan
         if self._stage_solver:
             self._stage_solver.forget()
         if self.explicit:
             self.ts.restartStep()  # A stage kept from the last step is not in a checkpoint.
-        largest = self._speed.max(), self._mobility.max(), transport.diffusivity.max()
-        return *largest, self._first_fluxes.sum()
+        return float(self._first_fluxes.sum())
 
     def close(self) -> None:
         for item in self._objects:
@@ -112,12 +114,12 @@ class Integrator:
         self.ts.getSNES().getKSP().setTolerances(rtol=1e-10)
 
     def _fit_stabiliser(self) -> None:
-        """ν depends on the step, which the TS shortens after a rejection."""
+        """The stabilisers depend on the step, which the TS shortens after a rejection."""
         if self.stabilised and (step := self.ts.getTimeStep()) != self._step:
             self._step = step
             _FLUX.begin()
-            stabiliser = self._diffusion.stabiliser
-            _stabiliser(self._speed, self._mobility, step, self._grid.cells, _THETA, stabiliser)
+            diffusion = self._diffusion
+            self._stability.stabilise(step, diffusion.stabiliser, diffusion.net_stabiliser)
             _FLUX.end()
 
     def _right_side(self, ts: Any, time: float, state: Any, out: Any) -> None:
@@ -174,10 +176,14 @@ def _solver_is_chosen() -> bool:
     )
 
 
-@kernel
-def _stabiliser(
-    speed: Array, mobility: Array, step: float, cells: int, theta: float, out: Array
-) -> None:
-    for i in range(out.size):
-        courant = (speed[i] + mobility[i] * (math.pi / 4)) * step * cells
-        out[i] = theta * max(courant * courant - 0.25, 0.0) / (step * cells * cells)
+@contextlib.contextmanager
+def _defaults(options: Any, values: dict[str, str]) -> Iterator[None]:
+    """Defaults for which petsc4py has no setter."""
+    unset = [name for name in values if not options.hasName(name)]
+    for name in unset:
+        options.setValue(name, values[name])
+    try:
+        yield
+    finally:
+        for name in unset:
+            options.delValue(name)

@@ -1,18 +1,27 @@
 """The continuum model:  ∂ρ±/∂t + ∂(ρ± v±)/∂x = ∂/∂x (c₀/2N · ∂ min(ρ⁺, ρ⁻)/∂x)."""
 
+import atexit
 import math
 from typing import Any
 
 import numpy as np
 
 from pdisl.arrays import Array
+from pdisl.compiled import kernel
 from pdisl.continuum.grid import FIELDS, Grid
-from pdisl.continuum.integrator import Integrator
+from pdisl.continuum.integrator import DEFAULT_RTOL, Integrator
+from pdisl.continuum.stability import Stability
 from pdisl.continuum.transport import Transport
 from pdisl.errors import RunError
+from pdisl.parallel.fft import divides_well, nearest_good_sizes
 from pdisl.parallel.model import Model
 from pdisl.physics.closure import Closure
 from pdisl.physics.problem import Problem
+
+# A sign counts as leaving a region empty where it falls below this part of its peak.
+_EMPTY = 0.01
+# The error of the slip is taken relative to the slip so far, or to this.
+_SMALL_SLIP = 0.01
 
 
 class ContinuumModel(Model):
@@ -23,30 +32,43 @@ class ContinuumModel(Model):
         self.state = grid.da.createGlobalVec()
         self._cells = self.state.getArray().reshape(-1, len(FIELDS))
         scales = problem.scales
-        self._means = scales.positives / scales.pairs, scales.negatives / scales.pairs
-        for sign, start in enumerate((problem.positive_start, problem.negative_start)):
-            self._cells[:, sign] = self._means[sign] * start.cell_averages(cells, grid.owned)
+        starts = problem.positive_start, problem.negative_start
+        for sign, count in enumerate((scales.positives, scales.negatives)):
+            averages = starts[sign].cell_averages(cells, grid.owned)
+            self._cells[:, sign] = count / scales.pairs * averages
+        self._has_dipoles = bool(scales.positives and scales.negatives)
         self._history = problem.load.history
+        self._ranks = comm.size
+        self._ill_posed = False
+        self._waves: dict[int, Array] = {}
+
         self._transport = Transport(grid, problem, closure)
-        self._integrator = Integrator(grid, self._transport, self.state)
+        self._stability = Stability(grid)
+        self._integrator = Integrator(grid, self._transport, self._stability, self.state)
         self.ts = self._integrator.ts
         self.first_step = self.ts.getTimeStep()
         self._rtol, self._atol = self.ts.getTolerances()
         self._tolerances = self.state.duplicate()
         self.ts.setTolerances(rtol=0.0, atol=self._tolerances)
+        # Left to PETSc, the Python preconditioner would be destroyed after Python has gone.
+        atexit.register(self.close)
 
     def fields(self) -> dict[str, Array]:
         return dict(zip(FIELDS, self._cells.T, strict=True))
 
     def slip(self) -> float:
-        return self._transport.slip(self.state)
+        slip = self._transport.slip(self.state)
+        if not math.isfinite(slip):
+            raise RunError("the slip is no longer finite; check the load and the closure")
+        return slip
 
     def amplitude(self, mode: int) -> float:
-        grid, total = self._grid, self._cells[:, 0] + self._cells[:, 1]
-        angles = 2 * np.pi * mode * grid.centres()
-        cosine, sine, count = grid.total(
-            total @ np.cos(angles), total @ np.sin(angles), total.sum()
-        )
+        grid = self._grid
+        if mode not in self._waves:
+            angles = 2 * np.pi * mode * grid.centres()
+            self._waves = {mode: np.stack([np.cos(angles), np.sin(angles), np.ones_like(angles)])}
+        total = self._cells[:, 0] + self._cells[:, 1]
+        cosine, sine, count = grid.total(*(self._waves[mode] @ total))
         # The sinc undoes the averaging over a cell.
         return float(2 * math.hypot(cosine, sine) / (count * np.sinc(mode / grid.cells)))
 
@@ -54,29 +76,96 @@ class ContinuumModel(Model):
         return self._cells[:, :2].flatten()
 
     def begin_step(self, time: float, step: float) -> float:
-        plus, minus, slip = self._cells.T
-        *local, check = self._integrator.freeze(time)
-        found = self._grid.largest(
-            *local, abs(check), plus.max(), -plus.min(), minus.max(), -minus.min(), abs(slip).max()
-        )
+        flux_sum = self._integrator.freeze(time)
+        extremes = _extremes(self._cells)
+        found = self._grid.largest(*extremes, self._transport.diffusivity.max(), abs(flux_sum))
         if not np.isfinite(found).all():
-            raise RunError(f"the densities or their fluxes are not finite at t = {time:.6g}")
-        speed, mobility, diffusivity, _, top_plus, low_plus, top_minus, low_minus, slipped = found
-        spread = max(top_plus + low_plus, top_minus + low_minus)
-        tolerances = self._tolerances.array_w
-        tolerances[:] = self._atol + self._rtol * spread
-        tolerances[2::3] = self._atol + self._rtol * max(slipped, 0.01)
-        cells = self._grid.cells
-        rate = 0.0
-        if not self._integrator.stabilised:
-            rate = (speed * 4 / 3 + mobility * math.pi / 2) * cells
-        if self._integrator.explicit:
-            rate += 4 * diffusivity * cells**2
-        return 2 / rate if rate else math.inf
+            raise RunError(
+                f"the densities or their fluxes are not finite at t = {time:.6g}; "
+                "check the load and the closure"
+            )
+        peaks, troughs, (slip, _, diffusivity, _) = found[:2], -found[2:4], found[4:]
+        self._stability.survey()
+        # Relative to the density itself, a small perturbation would pass unresolved.
+        _fill_tolerances(
+            self._tolerances.array_w,
+            self._atol + self._rtol * (peaks - troughs).max(),
+            self._atol + self._rtol * max(slip, _SMALL_SLIP),
+        )
+        if self._has_dipoles and diffusivity <= 0 and not self._ill_posed:
+            self._ill_posed = bool(self._grid.largest(float(self._transport.in_unstable_band())))
+        rate = self._limiting_rate(time, diffusivity, bool((troughs < _EMPTY * peaks).any()))
+        return 1 / rate if rate > 0 else math.inf
+
+    def memory(self) -> dict[str, float]:
+        return {"ill_posed": float(self._ill_posed)}
+
+    def resume(self, memory: dict[str, float]) -> None:
+        self._ill_posed = bool(memory["ill_posed"])
+
+    def details(self) -> dict[str, Any]:
+        cells, notes = self._grid.cells, []
+        if not divides_well(cells, self._ranks):
+            below, above = nearest_good_sizes(cells, self._ranks)
+            notes.append(
+                f"{cells} cells have too few factors to share the FFT among {self._ranks} ranks, "
+                f"which costs time and memory; {below} or {above} cells would do"
+            )
+        if self._ill_posed:
+            notes.append(
+                "with c0 = 0 the equations are ill-posed inside the unstable band, which this "
+                "run reaches: the peak density will keep growing with the number of cells"
+            )
+        return {
+            "cells": cells,
+            "stage_solver": self._integrator.solver,
+            "rtol": self._rtol,
+            "atol": self._atol,
+            "notes": notes,
+        }
 
     def close(self) -> None:
+        atexit.unregister(self.close)
         self._integrator.close()
-        del self._cells
         self._tolerances.destroy()
         self.state.destroy()
         self._grid.close()
+
+    def _limiting_rate(self, time: float, diffusivity: float, has_empty_region: bool) -> float:
+        """One over the longest step that may be taken, whatever the error estimate says."""
+        stability, integrator = self._stability, self._integrator
+        if integrator.stabilised:
+            # The estimate cannot see a stabiliser so strong that it slows even the longest wave.
+            rate = 2 * stability.mobility * (DEFAULT_RTOL / max(self._rtol, 1e-10)) ** (1 / 3)
+            if has_empty_region:
+                # An edge that crosses several cells in a step leaves negative densities behind.
+                rate = max(rate, stability.advection_rate())
+        else:
+            rate = (stability.advection_rate() + stability.mean_field_rate()) / 2
+            if integrator.explicit:
+                rate += 2 * diffusivity * self._grid.cells**2
+        if self._history.follows_slip:
+            stiffness = abs(self._history.stress(time, 1.0) - self._history.stress(time, 0.0))
+            rate = max(rate, stiffness * stability.mobility)
+        return rate
+
+
+@kernel
+def _extremes(cells: Array) -> tuple[float, float, float, float, float, float]:
+    """The largest of ρ⁺, ρ⁻, −ρ⁺, −ρ⁻ and |slip|, and a sum in which a NaN would show."""
+    top_plus = low_plus = cells[0, 0]
+    top_minus = low_minus = cells[0, 1]
+    slip = check = 0.0
+    for i in range(cells.shape[0]):
+        top_plus, low_plus = max(top_plus, cells[i, 0]), min(low_plus, cells[i, 0])
+        top_minus, low_minus = max(top_minus, cells[i, 1]), min(low_minus, cells[i, 1])
+        slip = max(slip, abs(cells[i, 2]))
+        check += cells[i, 0] + cells[i, 1] + cells[i, 2]
+    return top_plus, top_minus, -low_plus, -low_minus, slip, abs(check)
+
+
+@kernel
+def _fill_tolerances(tolerances: Array, of_density: float, of_slip: float) -> None:
+    for i in range(tolerances.size // 3):
+        tolerances[3 * i] = tolerances[3 * i + 1] = of_density
+        tolerances[3 * i + 2] = of_slip

@@ -17,7 +17,7 @@ from pdisl.physics.problem import Problem
 _MEAN_FIELD, _CLOSURE, _FLUX = map(log_event, ("MeanFieldFFT", "Closure", "ContinuumFlux"))
 
 # The slope of v_dc is a secant over this part of the stress, as the tangent may be infinite.
-_SECANT = 1e-3
+_SECANT = 1e-5
 
 
 class Transport:
@@ -81,14 +81,11 @@ class Transport:
         )
         _FLUX.end()
 
-    def stiffness(self, speed: Array, mobility: Array) -> None:
-        """Fill in the signal speed and M = ∂(F⁺ − F⁻)/∂τ_m, for the state last evaluated.
-
-        The mean field damps mode k of ρ_g at the rate M|k|/2.
-        """
+    def response(self, out: Array) -> None:
+        """Fill in the rows of `stability.Stability.response`, for the state last evaluated."""
         _CLOSURE.begin()
         raised = _raised_stress(self._stress, self._flow_stress)
-        _stiffness(
+        _response(
             self._density,
             self._fraction,
             self._stress,
@@ -97,10 +94,19 @@ class Transport:
             raised,
             self._decoupling_at(raised),
             1 / self._spacing,
-            speed,
-            mobility,
+            out,
         )
         _CLOSURE.end()
+
+    def in_unstable_band(self) -> bool:
+        """Whether sliding dipoles somewhere on this rank carry less slip as they get denser."""
+        denser = self._density * (1 + _SECANT)
+        flow_stress = self._on_faces(self._closure.flow_stress(denser, self._fraction))
+        slower = self._closure.decoupling_velocity(
+            denser, self._fraction, self._stress, flow_stress
+        )
+        falling = denser * np.abs(slower) < self._density * np.abs(self._decoupling)
+        return bool(np.any(falling & (np.abs(self._fraction) < 0.1)))
 
     def _find_stress(self, time: float, state: Any) -> None:
         """τ_m = τ_e + ½ H[ρ_g]."""
@@ -207,7 +213,7 @@ def _raised_stress(stress: Array, flow_stress: Array) -> Array:
 
 
 @kernel
-def _stiffness(
+def _response(
     density: Array,
     fraction: Array,
     stress: Array,
@@ -216,12 +222,13 @@ def _stiffness(
     raised_stress: Array,
     raised_decoupling: Array,
     per_spacing: float,
-    speed: Array,
-    mobility: Array,
+    out: Array,
 ) -> None:
     for i in range(stress.size):
-        slope = (raised_decoupling[i] - abs(decoupling[i])) / (raised_stress[i] - abs(stress[i]))
-        plus, minus = sign_velocities(fraction[i], 1.0, abs(slope))
-        net = (1 + fraction[i]) * plus - (1 - fraction[i]) * minus
-        mobility[i] = 0.5 * density[i] * per_spacing * net
-        speed[i] = _signal_speed(stress[i], flow_stress[i]) * per_spacing
+        out[0, i] = _signal_speed(stress[i], flow_stress[i]) * per_spacing
+        out[1, i] = abs(stress[i]) * per_spacing
+        out[2, i] = density[i] * per_spacing
+        out[3, i] = fraction[i] ** 2
+    for i in range(stress.size):
+        rise = raised_decoupling[i] - abs(decoupling[i])
+        out[4, i] = abs(rise) / (raised_stress[i] - abs(stress[i]))
