@@ -8,11 +8,18 @@ MPIRUN ?= $$(test -x $(BIN)/mpiexec && echo $(BIN)/mpiexec || echo mpirun)
 # Open MPI refuses root (containers) and more ranks than cores unless told otherwise.
 MPI_ENV = OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 \
 	OMPI_MCA_rmaps_base_oversubscribe=1 PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe
+DEMO = $(MPI_ENV) $(MPIRUN) -n 2 $(BIN)/pdisl run runs/instability.toml --resume
 
 .PHONY: demo test lint setup plan
 
 demo: setup
-	@$(MPI_ENV) $(MPIRUN) -n 2 $(BIN)/pdisl run runs/instability.toml --out results/demo --resume
+	@echo "== DDD and the paper's continuum model, on 2 ranks"
+	@$(DEMO) --out results/demo
+	@echo; echo "== The continuum model with the subcell closure"
+	@$(DEMO) --out results/demo-subcell --model continuum --set continuum.closure=subcell
+	@echo; echo "== All three"
+	@$(BIN)/pdisl compare results/demo results/demo-subcell
+	@$(BIN)/pdisl plot results/demo results/demo-subcell
 
 test: setup
 	$(BIN)/python -m pytest

@@ -35,7 +35,7 @@ def strict_kernel(function: Function) -> Function:
 
 
 def _compile(function: Function, fastmath: set[str] | bool) -> Function:
-    folder = _cache_root() / _fingerprint(function)
+    folder = cache_root() / _fingerprint(function)
     hosts_folder = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(folder)
     try:
@@ -53,7 +53,7 @@ def _compile(function: Function, fastmath: set[str] | bool) -> Function:
     return cast(Function, dispatcher)
 
 
-def _cache_root() -> Path:
+def cache_root() -> Path:
     chosen = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME")
     return Path(chosen or "~/.cache").expanduser() / "pdisl"
 

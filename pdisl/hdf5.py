@@ -1,12 +1,14 @@
 """h5py, in its MPI build when the process was started as one of several ranks."""
 
+import contextlib
 import os
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from pdisl.parallel.launcher import launch
 
-__all__ = ["h5py", "open_to_read"]
+__all__ = ["h5py", "open_file"]
 
 
 def _import_h5py() -> Any:
@@ -26,6 +28,12 @@ def _import_h5py() -> Any:
 h5py = _import_h5py()
 
 
-def open_to_read(path: Path) -> Any:
-    """Without a lock, which could stop a writer and which some file systems do not offer."""
-    return h5py.File(path, "r", locking=False)
+@contextlib.contextmanager
+def open_file(path: Path, mode: str = "r") -> Iterator[Any]:
+    """Open an existing file, "r" or "r+", with Python doing the reading and writing.
+
+    HDF5's own driver takes a lock, which lets a viewer stop a writer and which some file systems
+    do not offer. It also refuses a file that the same process has open in another way.
+    """
+    with path.open(f"{mode}b") as raw, h5py.File(raw, mode, libver="earliest") as file:
+        yield file

@@ -97,7 +97,8 @@ class _Launch:
             models[name]["closure"] = ModelJob.closure_name(self._request)
         self._update()
         failure: Exception | None = None
-        record, series = {}, None
+        record: dict[str, Any] = {}
+        series: Any = None
         if job:
             provenance = {
                 "versions": json.dumps(self._summary["versions"]),

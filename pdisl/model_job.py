@@ -89,7 +89,7 @@ class ModelJob:
 
     def _run(self, provenance: dict[str, str]) -> tuple[dict[str, Any], Series | None]:
         request, run = self._request, self._request.run
-        attributes = self._attributes() | provenance
+        attributes: dict[str, Any] = self._attributes() | provenance
         simulation = self._simulation = self._prepare(attributes)
         self._report_model_notes()
         request.observer.begin(self._name, simulation.clock.time, run.time.end)

@@ -40,9 +40,11 @@ def execute(arguments: argparse.Namespace) -> int:
         f"\nSystem: {scales.positives} positive and {scales.negatives} negative dislocations, "
         f"L = {scales.length:g} b, s = {scales.spacing:g} b, u = {2 * scales.scaled_spacing:.4g}"
     )
+    has_ripple = bool(run.load.ripple_amplitude)
     for name, section in (("Start", run.initial), ("Load", run.load)):
-        keys = section.model_dump(exclude_defaults=True).items()
-        say(f"{name}: " + ", ".join(f"{key} = {value}" for key, value in keys))
+        keys = section.model_dump(exclude_none=True).items()
+        shown = (f"{key} = {value}" for key, value in keys if "ripple" not in key or has_ripple)
+        say(f"{name}: {', '.join(shown)}")
     if run.si_units:
         sizes = (f"{name} {size:.4g} {_SI_SYMBOLS[name]}" for name, size in run.si_units.items())
         say(f"One scaled unit: {', '.join(sizes)}")

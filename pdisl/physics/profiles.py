@@ -77,7 +77,7 @@ class Packet(Profile):
     background: float
 
     def density(self, x: Array) -> Array:
-        inside = np.clip(_wrap(x - self.centre) / self.width, -0.5, 0.5)
+        inside = np.clip(wrap(x - self.centre) / self.width, -0.5, 0.5)
         bump = (1 + np.cos(2 * np.pi * inside)) / self.width
         return self.background + (1 - self.background) * bump
 
@@ -85,7 +85,7 @@ class Packet(Profile):
         return self._excess_from_centre(x) - self._excess_from_centre(np.array([-0.5]))
 
     def _excess_from_centre(self, x: Array) -> Array:
-        offset = _wrap(x - self.centre)
+        offset = wrap(x - self.centre)
         inside = np.clip(offset / self.width, -0.5, 0.5)
         return (1 - self.background) * (inside + np.sin(2 * np.pi * inside) / (2 * np.pi) - offset)
 
@@ -154,7 +154,7 @@ def gaps(positions: Array) -> Array:
 def gap_densities(positions: Array, pairs: float) -> tuple[Array, Array]:
     """The midpoints of a row's gaps, in order within the box, and the density 1/(N · gap) there."""
     widths = gaps(positions)
-    midpoints = _wrap(positions + widths / 2)
+    midpoints = wrap(positions + widths / 2)
     order = np.argsort(midpoints, kind="stable")
     return midpoints[order], 1 / (pairs * widths[order])
 
@@ -171,5 +171,6 @@ def starting_positions(
     return profile.positions(count, owned) + shift
 
 
-def _wrap(x: Array) -> Array:
+def wrap(x: Array) -> Array:
+    """Into the box [−1/2, 1/2)."""
     return (x + 0.5) % 1 - 0.5

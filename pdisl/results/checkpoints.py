@@ -11,7 +11,7 @@ import numpy as np
 
 from pdisl.arrays import Array
 from pdisl.files import draft_of, publish
-from pdisl.hdf5 import open_to_read
+from pdisl.hdf5 import open_file
 from pdisl.parallel.collective import agreed, on_root
 from pdisl.results import layout
 from pdisl.results.shared_file import SharedFile
@@ -76,7 +76,7 @@ class Checkpoints:
 
     def _read(self, path: Path) -> tuple[dict[str, Array], str, str]:
         try:
-            with open_to_read(path) as file:
+            with open_file(path) as file:
                 layout.check_version(file, path)
                 parts = {name: self._part(name) for name in file}
                 fields = {name: file[name][part.start : part.stop] for name, part in parts.items()}

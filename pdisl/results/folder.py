@@ -15,10 +15,21 @@ from pdisl.errors import InputError
 from pdisl.files import DRAFT_PREFIX, replacing
 from pdisl.runfile import Run, load
 from pdisl.runfile.keys import show
-from pdisl.runfile.run import physics, portable_files
+from pdisl.runfile.run import RESOLVED_HEADER, physics, portable_files
 
 MODELS = ("continuum", "ddd")
 
+# In an order of removal that leaves a resumable folder at every point.
+_WRITTEN = (
+    "summary.json",
+    *(
+        f"{model}{kind}.h5"
+        for kind in (".checkpoint.previous", ".checkpoint", "")
+        for model in MODELS
+    ),
+    *("overview.png", "comparison.png", "fields.png", "animation.gif"),
+    "run.toml",
+)
 _LOCK = ".lock"
 # Long enough for a reader's glance, or for the ranks of a killed run to go.
 _LOCK_PATIENCE_SECONDS = 2.0
@@ -33,24 +44,27 @@ def check_target(folder: Path, run: Run, resume: bool, overwrite: bool) -> None:
         raise InputError(f"--out {folder}: {existing} is a file. Choose another folder.")
     if not os.access(existing, os.W_OK | os.X_OK):
         raise InputError(f"--out {folder}: {existing} is read-only. Choose another folder.")
-    if existing != folder or overwrite:
+    if existing != folder:
         return
-    content = {
-        path.name for path in folder.iterdir() if not path.name.startswith((DRAFT_PREFIX, _LOCK))
-    }
-    if resume and "run.toml" in content:
-        _check_same_physics(folder, run)
-    elif resume and any(name.endswith(".h5") for name in content):
-        raise InputError(
-            f"--out {folder} has no run.toml, so it cannot be resumed. Restore that file, or "
-            "choose another folder."
-        )
-    elif content and not resume:
+    content = {p.name for p in folder.iterdir() if not p.name.startswith((DRAFT_PREFIX, _LOCK))}
+    if content and not (resume or overwrite):
         if in_use(folder):
             raise _busy(folder)
         raise InputError(
             f"--out {folder} already exists. Choose another folder, continue with --resume, or "
             "replace its results with --overwrite."
+        )
+    if content.intersection(_WRITTEN) == {"run.toml"} and not _is_resolved(folder / "run.toml"):
+        raise InputError(
+            f"--out {folder} holds a run.toml of your own, which the results would replace. "
+            "Choose another folder."
+        )
+    if resume and "run.toml" in content:
+        _check_same_physics(folder, run)
+    elif resume and content.intersection(_WRITTEN):
+        raise InputError(
+            f"--out {folder} has no run.toml, so it cannot be resumed. Restore that file, or "
+            "choose another folder."
         )
 
 
@@ -88,10 +102,8 @@ def in_use(folder: Path) -> bool:
 
 
 def clear(folder: Path) -> None:
-    """Remove what a run writes, and nothing else. Checkpoints go first, and run.toml last."""
-    endings = (".checkpoint.previous.h5", ".checkpoint.h5", ".h5")
-    names = [model + ending for ending in endings for model in MODELS]
-    for name in ("summary.json", *names, "overview.png", "run.toml"):
+    """Remove what pdisl writes there by default, and nothing else."""
+    for name in _WRITTEN:
         (folder / name).unlink(missing_ok=True)
 
 
@@ -138,6 +150,10 @@ def _try_lock(file: Any, kind: int) -> bool | None:
     except OSError as error:
         return False if error.errno in (errno.EAGAIN, errno.EACCES) else None
     return True
+
+
+def _is_resolved(run_file: Path) -> bool:
+    return run_file.read_bytes().startswith(RESOLVED_HEADER)
 
 
 def _busy(folder: Path) -> InputError:

@@ -15,7 +15,7 @@ import numpy as np
 from pdisl.arrays import Array
 from pdisl.errors import InputError
 from pdisl.files import reserve
-from pdisl.hdf5 import h5py
+from pdisl.hdf5 import h5py, open_file
 from pdisl.runfile import Run
 
 FORMAT_VERSION = 1
@@ -116,7 +116,7 @@ def new_file(path: Path, size: int, attributes: Mapping[str, Any]) -> Iterator[A
         file.attrs.update({**attributes, "format_version": FORMAT_VERSION})
     path.write_bytes(seed.getvalue())
     reserve(path, size + path.stat().st_size)
-    with h5py.File(path, "r+", libver="earliest", locking=False) as file:
+    with open_file(path, "r+") as file:
         yield file
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from pdisl.arrays import Array
 from pdisl.errors import InputError
-from pdisl.hdf5 import open_to_read
+from pdisl.hdf5 import open_file
 from pdisl.physics.profiles import gap_densities
 from pdisl.results import layout
 from pdisl.results.folder import in_use, read_summary
@@ -95,7 +95,7 @@ class Series:
     @contextlib.contextmanager
     def _open(self) -> Iterator[Any]:
         if isinstance(self._source, Path):
-            with open_to_read(self._source) as file:
+            with open_file(self._source) as file:
                 yield file
         else:
             yield self._source
@@ -156,7 +156,7 @@ def read_series(folder: Path, run: Run) -> dict[str, Series]:
         if not path.exists():
             continue
         try:
-            with open_to_read(path) as file:
+            with open_file(path) as file:
                 layout.check_version(file, path)
                 attributes = dict(file.attrs)
             series = Series(run, path, attributes)

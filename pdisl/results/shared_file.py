@@ -1,5 +1,6 @@
 """Raw data from all ranks into one HDF5 file that is already laid out."""
 
+import contextlib
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -9,7 +10,7 @@ import numpy as np
 
 from pdisl.arrays import Array
 from pdisl.files import sync
-from pdisl.hdf5 import h5py
+from pdisl.hdf5 import h5py, open_file
 from pdisl.parallel.collective import agreed
 
 _TAG = 7101
@@ -28,11 +29,13 @@ class SharedFile:
         self._file: Any = None
         self._datasets: dict[str, tuple[Any, Any]] = {}
         self._failure: OSError | None = None
+        self._closing = contextlib.ExitStack()
         with agreed(comm):
             if self._parallel:
                 self._file = h5py.File(path, "r+", driver="mpio", comm=comm)
+                self._closing.callback(self._file.close)
             elif comm.rank == 0:
-                self._file = h5py.File(path, "r+", locking=False)
+                self._file = self._closing.enter_context(open_file(path, "r+"))
 
     def write_parts(self, row: tuple[int, ...], parts: Mapping[str, tuple[int, Array]]) -> None:
         """Collective. `parts` gives this rank's offset and values within that row of a dataset."""
@@ -76,5 +79,4 @@ class SharedFile:
     def close(self) -> None:
         """Collective."""
         self._datasets.clear()
-        if self._file is not None:
-            self._file.close()
+        self._closing.close()

@@ -1,5 +1,6 @@
 """Where snapshots go: into a model's HDF5 file, or into memory."""
 
+import contextlib
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ import numpy as np
 from pdisl.arrays import Array
 from pdisl.errors import InputError
 from pdisl.files import replacing
-from pdisl.hdf5 import open_to_read
+from pdisl.hdf5 import open_file
 from pdisl.parallel.collective import on_root
 from pdisl.results import layout
 from pdisl.results.shared_file import SharedFile
@@ -137,13 +138,13 @@ def _make_room(
         with replacing(path) as draft:
             layout.lay_out(draft, run, model, len(times), attributes)
         return []
-    try:
-        old = open_to_read(path)
-    except OSError:
-        raise InputError(
-            f"{path} is damaged. Restore it, or start afresh with --overwrite."
-        ) from None
-    with old:
+    with contextlib.ExitStack() as stack:
+        try:
+            old = stack.enter_context(open_file(path))
+        except OSError:
+            raise InputError(
+                f"{path} is damaged. Restore it, or start afresh with --overwrite."
+            ) from None
         layout.check_version(old, path)
         whole = [float(t) for t in old["t"][:] if np.isfinite(t)]
         slots = len(whole) + sum(not whole or _later(t, whole[-1]) for t in times)
@@ -156,7 +157,7 @@ def _make_room(
 
 
 def _copy_snapshots(old: Any, path: Path, model: str, count: int) -> None:
-    with layout.h5py.File(path, "r+", locking=False) as new:
+    with open_file(path, "r+") as new:
         for name in ("t", *layout.SERIES):
             new[name][:count] = old[name][:count]
         for name in layout.FIELDS[model]:

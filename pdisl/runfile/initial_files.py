@@ -66,11 +66,11 @@ def from_positions(context: Context, file: str, unit: str | None) -> tuple[Profi
 
 
 def from_snapshot(context: Context, file: str, time: float | None) -> tuple[Profile, Profile]:
-    from pdisl.hdf5 import h5py, open_to_read
+    from pdisl.hdf5 import h5py, open_file
 
     source = io.BytesIO(context.known[file]) if file in context.known else None
     try:
-        with h5py.File(source) if source else open_to_read(context.locate(_NAME, file)) as stored:
+        with h5py.File(source) if source else open_file(context.locate(_NAME, file)) as stored:
             times = stored["t"][:]
             index = _snapshot_index(file, times, time)
             names = ("x_plus", "x_minus") if "x_plus" in stored else ("rho_plus", "rho_minus")

@@ -61,6 +61,7 @@ def validate(
         raise InputError(f"{name}.{short} is missing. Add it under [{name}]. {description}")
     wanted = problem["msg"].replace("Input should", "it must").replace("valid tuple", "list")
     wanted = wanted.replace("Tuple should", "it must").replace(" after validation", "")
+    wanted = wanted.replace("valid ", "").replace("a integer", "a whole number")
     if len(problem["loc"]) > 1:
         wanted = wanted.replace("it must", "each entry must")
-    raise bad_value(f"{name}.{short}", given.get(short), f"{wanted}. {description}")
+    raise bad_value(f"{name}.{short}", given.get(short), f"{wanted}. ({description})")

@@ -14,13 +14,21 @@ from pdisl.physics.problem import Problem
 from pdisl.physics.scales import Scales
 from pdisl.runfile.context import Context
 from pdisl.runfile.initial_kinds import INITIAL_KINDS, SHAPES, Separate
-from pdisl.runfile.keys import SomeSection, bad_value, dimension_of, show, suggestion, validate
+from pdisl.runfile.keys import (
+    Section,
+    SomeSection,
+    bad_value,
+    dimension_of,
+    show,
+    suggestion,
+    validate,
+)
 from pdisl.runfile.load_kinds import LOAD_KINDS
 from pdisl.runfile.run import SECTIONS, Run, si_units
 from pdisl.runfile.sections import PRESETS, Continuum, Discrete, Material, Output, System, Time
 from pdisl.runfile.units import Units
 
-_PLAIN_SECTIONS = {
+PLAIN_SECTIONS: dict[str, type[Section]] = {
     "material": Material,
     "system": System,
     "time": Time,
@@ -28,6 +36,7 @@ _PLAIN_SECTIONS = {
     "ddd": Discrete,
     "output": Output,
 }
+KINDS: dict[str, Mapping[str, type[Section]]] = {"initial": INITIAL_KINDS, "load": LOAD_KINDS}
 
 
 def load(path: str | os.PathLike[str], settings: Mapping[str, Any] | None = None) -> Run:
@@ -77,7 +86,7 @@ def with_settings(given: Mapping[str, Any], settings: Mapping[str, Any]) -> dict
             if not isinstance(section, dict):
                 raise bad_value(name, value, f"{step} is not a section. Write SECTION.KEY.")
         if short == "kind" and path and isinstance(value, str):
-            kept = (LOAD_KINDS if path[0] == "load" else INITIAL_KINDS).get(value)
+            kept = KINDS.get(path[0], {}).get(value)
             for stale in set(section) - set(kept.model_fields if kept else section):
                 del section[stale]
         elif path == ["system"]:
@@ -152,8 +161,8 @@ def _check_outline(given: Mapping[str, Any]) -> None:
 
 def _home_of(short: str) -> str | None:
     """Where a key that is misplaced, not misspelt, belongs."""
-    homes = {f"[{name}]": section for name, section in _PLAIN_SECTIONS.items()}
-    for name, kinds in (("load", LOAD_KINDS), ("initial", INITIAL_KINDS)):
+    homes = {f"[{name}]": section for name, section in PLAIN_SECTIONS.items()}
+    for name, kinds in KINDS.items():
         homes |= {f'[{name}] with kind = "{kind}"': section for kind, section in kinds.items()}
     found = [home for home, section in homes.items() if short in section.model_fields]
     return f"It belongs in {', or '.join(found[:3])}." if found else None

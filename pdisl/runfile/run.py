@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from pdisl.runfile.context import Context
 
 SECTIONS = ("material", "system", "initial", "load", "time", "continuum", "ddd", "output")
+RESOLVED_HEADER = b"# Written by pdisl, with every default, setting and unit resolved.\n"
 
 
 @dataclass(frozen=True)
@@ -105,7 +106,7 @@ def portable_files(run: Run) -> dict[str, bytes]:
         section = name.split(".")[0]
         copy = f"inputs/{section}{Path(resolved[section]['file']).suffix}"
         resolved[section]["file"], files[copy] = copy, content
-    return files | {"run.toml": tomli_w.dumps(resolved).encode()}
+    return files | {"run.toml": RESOLVED_HEADER + tomli_w.dumps(resolved).encode()}
 
 
 def physics(run: Run) -> dict[str, Any]:

@@ -1,0 +1,59 @@
+"""The page that lists every key: python -m pdisl.runfile.reference > docs/keys.md"""
+
+import inspect
+from collections.abc import Iterator
+
+from pdisl.runfile.keys import Section, dimension_of, show
+from pdisl.runfile.load_kinds import Load
+from pdisl.runfile.reading import KINDS, PLAIN_SECTIONS
+from pdisl.runfile.run import SECTIONS
+from pdisl.runfile.units import DIMENSIONS
+
+_RELATIONS = {"gt": ">", "ge": "≥", "le": "≤"}
+
+
+def page() -> str:
+    lines = [
+        "# Run-file keys",
+        "",
+        "Made from the definitions by `python -m pdisl.runfile.reference`. A key with an entry",
+        "under *unit* also takes a string with a unit; see [the run file](run-file.md).",
+    ]
+    for name in SECTIONS:
+        lines += ["", f"## `[{name}]`"]
+        if name in PLAIN_SECTIONS:
+            lines += _table(PLAIN_SECTIONS[name], skip=())
+            continue
+        lines += ["", f'The default kind is `"{next(iter(KINDS[name]))}"`.']
+        shared = ("kind",)
+        if name == "load":
+            lines += _table(Load, skip=shared)
+        for kind, section in KINDS[name].items():
+            lines += ["", f'### `kind = "{kind}"`', "", inspect.cleandoc(section.__doc__ or "")]
+            lines += _table(section, skip=tuple(Load.model_fields) if name == "load" else shared)
+    return "\n".join(lines) + "\n"
+
+
+def _table(section: type[Section], skip: tuple[str, ...]) -> Iterator[str]:
+    yield from ("", "| key | default | unit | range | meaning |", "| --- " * 5 + "|")
+    for short, field in section.model_fields.items():
+        if short in skip:
+            continue
+        optional = "" if field.default is None else f"`{show(field.default)}`"
+        unit = DIMENSIONS[dimension][2] if (dimension := dimension_of(field)) else ""
+        bounds = ", ".join(
+            f"{sign} {getattr(rule, name):.10g}"
+            for rule in field.metadata
+            for name, sign in _RELATIONS.items()
+            if hasattr(rule, name)
+        )
+        choices = [
+            f"`{show(c)}`" for c in getattr(field.annotation, "__args__", ()) if type(c) is str
+        ]
+        default = "required" if field.is_required() else optional
+        allowed = bounds or ", ".join(choices)
+        yield f"| `{short}` | {default} | {unit} | {allowed} | {field.description} |"
+
+
+if __name__ == "__main__":
+    print(page(), end="")
