@@ -12,7 +12,18 @@ import numpy as np
 
 from pdisl.arrays import Array
 from pdisl.compiled import kernel
-from pdisl.ddd.lanes import WIDTH, Lanes, lane, larger, load, nearest_integer, spread, store, totals
+from pdisl.ddd.lanes import (
+    WIDTH,
+    Lanes,
+    lane,
+    larger,
+    load,
+    nearest_integer,
+    spread,
+    store,
+    totals,
+    where_zero,
+)
 from pdisl.ddd.layout import Indices, Layout
 from pdisl.ddd.pairs import (
     FIELD,
@@ -111,9 +122,9 @@ def _velocities(
     blocks = _prepare(points)
     across = plane_constants(gap)
     for i in range(part * WIDTH, end, parts * WIDTH):
-        _add_block(points, blocks, i, i, middle if i < middle else end, SAME_PLANE)
+        _add_own_plane(points, blocks, i, middle if i < middle else end)
         if i < middle:
-            _add_block(points, blocks, i, middle, end, across)
+            _add_other_plane(points, blocks, i, middle, across)
     if part != 0:
         applied = 0.0
     per_pair = 1 / positions.size
@@ -158,28 +169,47 @@ def _next_close(blocks: Indices, own: int, start: int, stop: int) -> int:
 
 
 @kernel
-def _add_block(points: Array, blocks: Indices, i: int, start: int, stop: int, plane: Plane) -> None:
-    """The pairs of the four dislocations from column i with those from `start` to `stop`."""
+def _add_own_plane(points: Array, blocks: Indices, i: int, stop: int) -> None:
+    """The pairs of the block at column i with itself and the rest of its row."""
+    closest = 1.0
+    for j in range(i + 1, i + WIDTH):
+        closest = min(closest, points[POSITION, j] - points[POSITION, j - 1])
+    if closest > _CLOSE:
+        _add_within(points, i)
+    else:
+        add_pairs(points, (i, i + WIDTH), points, (i, i + WIDTH), SAME_PLANE, 0.5)
+    start = i + WIDTH
     while start < stop:
-        if plane[0] > _CLOSE**2 and points[WEIGHT, i + WIDTH - 1]:
+        close = _next_close(blocks, i, start, stop)
+        _add_along(points, i, start, close)
+        if close < stop:
+            add_pairs(points, (i, i + WIDTH), points, (close, close + WIDTH), SAME_PLANE, 1.0)
+        start = close + WIDTH
+
+
+@kernel
+def _add_other_plane(points: Array, blocks: Indices, i: int, start: int, plane: Plane) -> None:
+    """The pairs of the block of positives at column i with all negatives."""
+    stop = points.shape[1]
+    while start < stop:
+        if plane[0] > (np.pi * _CLOSE) ** 2 and points[WEIGHT, i + WIDTH - 1]:
             # The planes themselves keep these pairs apart.
             close = stop if points[WEIGHT, stop - 1] else stop - WIDTH
         else:
             close = _next_close(blocks, i, start, stop)
-        if close > start and plane[0] == 0:
-            _add_along(points, i, start, close)
-        elif close > start:
-            _add_across(points, i, start, close, plane)
+        _add_across(points, i, start, close, plane)
         if close < stop:
-            add_pairs(
-                points,
-                (i, i + WIDTH),
-                points,
-                (close, close + WIDTH),
-                plane,
-                0.5 if close == i else 1.0,
-            )
+            add_pairs(points, (i, i + WIDTH), points, (close, close + WIDTH), plane, 1.0)
         start = close + WIDTH
+
+
+@kernel
+def _add_within(points: Array, i: int) -> None:
+    own, field = load(points, _TANGENT, i), spread(0.0)
+    for k in range(WIDTH):
+        sine = own - lane(own, k)
+        field += where_zero(sine, 0.0, (own * lane(own, k) + 1.0) / sine)
+    store(points, FIELD, i, load(points, FIELD, i) + field * points[WEIGHT, i])
 
 
 @kernel

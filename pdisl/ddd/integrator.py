@@ -14,7 +14,7 @@ from pdisl.parallel.petsc import PETSc
 from pdisl.parallel.stepper import create_ts
 
 PREFIX = "ddd_"
-DEFAULT_TOLERANCE = 1e-5
+DEFAULT_TOLERANCE = 1e-4
 # No step can place a dislocation better than its coordinate is rounded.
 _ROUNDING = 8 * np.finfo(float).eps
 _MOST_RETRIES = 40
@@ -51,7 +51,7 @@ class Integrator:
         ts = self.solver = create_ts(state.comm, PREFIX)
         ts.setType(PETSc.Options(PREFIX).getString("ts_type", kind))
         if ts.getType() == "rk":
-            ts.setRKType("5dp")
+            ts.setRKType("5bs")
         ts.setSolution(state)
         ts.setTolerances(rtol=DEFAULT_TOLERANCE, atol=0.0)
         self._stages = None

@@ -64,21 +64,21 @@ class Layout:
     def maximum(self, value: float) -> float:
         return self._reduce(value, MPI.MAX)
 
-    def successors(self, positions: Array) -> tuple[float, float]:
-        """For each row, the position of the dislocation after this rank's last one."""
-        following = [0.0, 0.0]
+    def beyond(self, positions: Array, direction: int) -> tuple[float, float]:
+        """For each row, the position next after (+1) or before (−1) this rank's slice."""
+        found = [0.0, 0.0]
         for row, values in enumerate(self.rows(positions)):
             if not values.size:
                 continue
             holders = self._holders[row]
             place = self.comm.rank - holders[0]
-            first = values[:1]
+            end = values[:1] if direction > 0 else values[-1:]
+            periods, source = divmod(place + direction, len(holders))
             if len(holders) > 1:
-                before, after = holders[place - 1], holders[(place + 1) % len(holders)]
-                first = first.copy()
-                self.comm.Sendrecv_replace(first, before, row, after, row)
-            following[row] = first.item() + (place == len(holders) - 1)
-        return following[0], following[1]
+                end, target = end.copy(), holders[(place - direction) % len(holders)]
+                self.comm.Sendrecv_replace(end, target, row, holders[source], row)
+            found[row] = end.item() + periods
+        return found[0], found[1]
 
     def _reduce(self, value: float, operation: Any) -> float:
         if self.comm.size == 1:

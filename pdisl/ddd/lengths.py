@@ -8,33 +8,42 @@ from pdisl.arrays import Array
 from pdisl.compiled import kernel
 from pdisl.ddd.layout import Layout
 
+# A handful of dislocations is cheap, and need not be placed less well than a hundred.
+_LONGEST = 1e-2
+
 
 class Lengths:
-    """The distance on which the force on each dislocation changes: the gap ahead, or s if less."""
+    """The distance on which the force on each dislocation changes: its shorter gap, or s."""
 
     def __init__(self, layout: Layout, plane_gap: float) -> None:
         self._layout = layout
-        self._longest = min(plane_gap, 1.0) if all(layout.totals) else 1.0
+        self._longest = min(plane_gap, _LONGEST) if all(layout.totals) else _LONGEST
         self.values = np.empty(layout.local_size)
         self.shortest = math.nan
 
     def update(self, positions: Array) -> bool:
         """Measure them; False, on all ranks, if a row is out of order or not finite."""
         layout = self._layout
-        following = layout.successors(positions)
-        here = _measure(positions, layout.split, *following, self._longest, self.values)
+        before, after = layout.beyond(positions, -1), layout.beyond(positions, 1)
+        here = _measure(positions, layout.split, before, after, self._longest, self.values)
         self.shortest = layout.minimum(here)
         return self.shortest > 0
 
 
 @kernel
 def _measure(
-    x: Array, split: int, after_plus: float, after_minus: float, longest: float, lengths: Array
+    x: Array,
+    split: int,
+    before: tuple[float, float],
+    after: tuple[float, float],
+    longest: float,
+    lengths: Array,
 ) -> float:
     shortest = longest
-    for start, stop, following in ((0, split, after_plus), (split, x.size, after_minus)):
+    for row, (start, stop) in enumerate(((0, split), (split, x.size))):
         for i in range(start, stop):
-            gap = (x[i + 1] if i + 1 < stop else following) - x[i]
-            lengths[i] = min(gap, longest) if gap > 0 else 0.0
+            behind = x[i] - (x[i - 1] if i > start else before[row])
+            ahead = (x[i + 1] if i + 1 < stop else after[row]) - x[i]
+            lengths[i] = min(behind, ahead, longest) if behind > 0 and ahead > 0 else 0.0
             shortest = min(shortest, lengths[i])
     return shortest

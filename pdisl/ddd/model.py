@@ -65,7 +65,7 @@ class DiscreteModel(Model):
 
     def densities(self) -> Array:
         rows = self._layout.rows(self._positions)
-        following = self._layout.successors(self._positions)
+        following = self._layout.beyond(self._positions, 1)
         gaps = [np.diff(row, append=last) for row, last in zip(rows, following, strict=True)]
         return 1 / (self._pairs * np.concatenate(gaps))
 

@@ -11,7 +11,7 @@ from pdisl.ddd.linearised import Linearised
 from pdisl.ddd.velocity import Velocity
 
 # An explicit step takes this many sums, and is stable up to this step × the fastest decay rate.
-_EXPLICIT_SUMS, _STABLE = 7, 3.3
+_EXPLICIT_SUMS, _STABLE = 8, 4.0
 # An implicit step takes about this many sums' time for each of its own, and this many to set up.
 _IMPLICIT_WEIGHT, _IMPLICIT_SET_UP = 3, 50
 # How many sums implicit steps may fall behind explicit ones before they are given up.

@@ -12,7 +12,7 @@ from pdisl.physics.profiles import starting_positions
 
 # Rough seconds on one core: for an ordered pair in the direct sum, for a dislocation in the fast
 # sum, and for the fast sum's messages. They are fixed, so that a run always chooses alike.
-_PER_PAIR, _PER_DISLOCATION, _PER_EXCHANGE = 2e-10, 3e-7, 2e-4
+_PER_PAIR, _PER_DISLOCATION, _PER_EXCHANGE = 2e-10, 5e-7, 2e-4
 
 
 def choose_sum(layout: Layout, plane_gap: float, summation: str) -> DirectSum | FastSum:

@@ -1,0 +1,153 @@
+"""Rows, problems and an independent pair sum, for the DDD tests here and on MPI ranks."""
+
+import contextlib
+
+import numpy as np
+
+from pdisl.ddd.layout import Layout
+from pdisl.ddd.model import DiscreteModel
+from pdisl.ddd.velocity import choose_sum
+from pdisl.parallel.petsc import MPI, PETSc
+from pdisl.parallel.stepper import Stepper
+from pdisl.physics.loads import AppliedStress, Constant
+from pdisl.physics.problem import Problem
+from pdisl.physics.profiles import Placed, Waves
+from pdisl.physics.scales import Scales
+
+EPSILON = np.pi / 20
+SINE = Waves((1,), (EPSILON,), (0.0,))
+SHAPES = ("even", "random", "cluster", "geometric", "close pairs", "on the edge")
+
+
+def row(shape, count, generator):
+    """Increasing positions within one period."""
+    even = (np.arange(count) + 0.5 * generator.random(count)) / max(count, 1)
+    if shape == "random":
+        return np.sort(generator.random(count)) - 0.5
+    if shape == "cluster":
+        return np.where(even < 0.9, 0.2 + 1e-7 * even, even)
+    if shape == "geometric":
+        return 0.9 * 1e-9 ** (1 - even) - 0.3
+    if shape == "close pairs":
+        even[1::2] = even[: count // 2 * 2 : 2] + 1e-12
+    if shape == "on the edge":
+        return 0.5 + 1e-8 * (even - 0.5)
+    return even - 0.5
+
+
+def textbook_velocities(plus, minus, gap, targets=None):
+    """The equation of motion without a load, term by term in extended precision."""
+    x = np.concatenate([plus, minus]).astype(np.longdouble)
+    signs = np.repeat([1, -1], [len(plus), len(minus)])
+    targets = np.arange(x.size) if targets is None else targets
+    pi = 4 * np.arctan(np.longdouble(1))
+    x -= np.rint(x)
+    half = np.rint(x[targets, None] - x) / 2
+    z = (x[targets, None] - half) - (x + half)
+    product = signs[targets, None] * signs
+    w = np.longdouble(gap)
+    c = 2 * (np.where(product < 0, np.sinh(pi * w) ** 2, 0) + np.sin(pi * z) ** 2)
+    c[np.arange(len(targets)), targets] = 1
+    shear = np.where(product < 0, 2 * pi * w * np.sinh(2 * pi * w), 0)
+    return ((product * np.sin(2 * pi * z) * (c - shear) / c**2).sum(1) / x.size).astype(float)
+
+
+def summed_velocities(summation, plus, minus, gap, comm=MPI.COMM_SELF):
+    """All velocities, from a sum divided among `comm`; None if it finds a row out of order."""
+    layout = Layout(comm, len(plus), len(minus))
+    positions = np.concatenate([plus[layout.owned[0]], minus[layout.owned[1]]])
+    out = np.empty_like(positions)
+    if not choose_sum(layout, gap, summation).velocities(positions, 0.0, out):
+        return None
+    return np.concatenate([joined(comm, part) for part in layout.rows(out)])
+
+
+def joined(comm, part):
+    return np.concatenate(comm.allgather(np.array(part)))
+
+
+def applied(load):
+    if isinstance(load, AppliedStress):
+        return load
+    return AppliedStress(Constant(load) if isinstance(load, float) else load)
+
+
+def sine_problem(load, positives=100, negatives=100, length=None):
+    """The paper's start, by default at the density of its instability case."""
+    scales = Scales(length or 250.0 * (positives + negatives), 100.0, positives, negatives)
+    return Problem(scales, applied(load), SINE, SINE)
+
+
+def placed_problem(load, plus, minus, gap):
+    starts = [Placed(np.array(places, float)) if len(places) else SINE for places in (plus, minus)]
+    return Problem(Scales(1 / gap, 1.0, len(plus), len(minus)), applied(load), *starts)
+
+
+class Solver(Stepper):
+    def __init__(self, model, comm, clock=None):
+        super().__init__(model, clock)
+        self.comm = comm
+
+    def reach(self, time):
+        while self.clock.time < time:
+            self.step_towards(time)
+        return self
+
+    def rows(self):
+        return [joined(self.comm, part) for part in self.model.fields().values()]
+
+    def positions(self):
+        return np.concatenate(self.rows())
+
+
+@contextlib.contextmanager
+def solving(problem, comm=MPI.COMM_SELF, summation="auto", stepping="auto", **petsc):
+    options = PETSc.Options("ddd_")
+    for name, value in petsc.items():
+        options.setValue(name, value)
+    try:
+        with contextlib.closing(DiscreteModel(comm, problem, summation, stepping)) as model:
+            yield Solver(model, comm)
+    finally:
+        for name in petsc:
+            options.delValue(name)
+
+
+def final_positions(problem, time, *arguments, **choices):
+    with solving(problem, *arguments, **choices) as solver:
+        return solver.reach(time).positions()
+
+
+def restarts_agree(problem, end, every, *arguments, **choices):
+    """Whether runs resumed after every few steps of an unbroken one all rejoin it exactly.
+
+    Also returns the unbroken run's details.
+    """
+    history = []
+    with solving(problem, *arguments, **choices) as solver:
+        while solver.clock.time < end:
+            solver.step_towards(end)
+            fields = {name: part.copy() for name, part in solver.model.fields().items()}
+            clock = type(solver.clock)(**vars(solver.clock))
+            history.append((fields, solver.model.memory(), clock, solver.model.slip()))
+        details = solver.model.details()
+    agree = True
+    for step in range(0, len(history) - every, every):
+        fields, memory, clock, _ = history[step]
+        with solving(problem, *arguments, **choices) as solver:
+            for name, part in solver.model.fields().items():
+                part[:] = fields[name]
+            solver.model.resume({key: float(value) for key, value in memory.items()})
+            solver.clock = type(clock)(**vars(clock))
+            for _ in range(every):
+                solver.step_towards(end)
+            fields, memory, clock, slip = history[step + every]
+            agree &= (solver.model.memory(), solver.clock, solver.model.slip()) == (
+                memory,
+                clock,
+                slip,
+            )
+            agree &= all(
+                (part == fields[name]).all() for name, part in solver.model.fields().items()
+            )
+    return solver.comm.allreduce(bool(agree), MPI.LAND), details

@@ -1,0 +1,105 @@
+"""The direct and the fast pair sum, against the formula in extended precision."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from on_ranks.ddd_cases import SHAPES, row, summed_velocities, textbook_velocities
+
+from pdisl.ddd.layout import Layout
+from pdisl.ddd.neighbours import near_jacobian
+from pdisl.ddd.tree import Tree
+from pdisl.ddd.velocity import choose_sum
+from pdisl.parallel.petsc import MPI
+
+SUMS = ("direct", "fast")
+
+
+def error(found, expected):
+    return abs(found - expected).max() / abs(expected).max()
+
+
+@given(
+    shapes=st.tuples(st.sampled_from(SHAPES), st.sampled_from(SHAPES)),
+    counts=st.tuples(st.integers(2, 250), st.integers(0, 250)),
+    slid=st.sampled_from([0.0, 0.5, -0.37, 3.0, -11.7]),
+    log_gap=st.floats(-11, 1),
+    seed=st.integers(0, 1000),
+)
+def test_both_sums_follow_the_formula(shapes, counts, slid, log_gap, seed):
+    generator = np.random.default_rng(seed)
+    plus, minus = (row(*each, generator) for each in zip(shapes, counts, strict=True))
+    expected = textbook_velocities(plus + slid, minus, 10**log_gap)
+    for summation in SUMS:
+        assert (
+            error(summed_velocities(summation, plus + slid, minus, 10**log_gap), expected) < 1e-11
+        )
+
+
+@pytest.mark.parametrize("gap", [1e-12, 4e-5, 0.1], ids=["s << gap", "s ~ gap", "s >> gap"])
+@pytest.mark.parametrize("shape", SHAPES)
+def test_fast_sum_matches_direct_sum(shape, gap):
+    generator = np.random.default_rng(1)
+    plus, minus = row(shape, 4999, generator), row(shape, 4100, generator)
+    fast, direct = (summed_velocities(each, plus, minus, gap) for each in ("fast", "direct"))
+    assert error(fast, direct) < 1e-11
+
+
+def test_fast_sum_of_many_dipoles_whose_forces_nearly_cancel():
+    count, generator = 100_000, np.random.default_rng(2)
+    even = np.arange(count) / count - 0.5
+    plus, gap = even + 0.02 * np.sin(2 * np.pi * even), 0.2 / count
+    minus = plus - 0.9 * gap
+    targets = np.append(generator.integers(0, 2 * count, 6), [0, count - 1])
+    expected = textbook_velocities(plus, minus, gap, targets)
+    assert error(summed_velocities("fast", plus, minus, gap)[targets], expected) < 1e-10
+
+
+@pytest.mark.parametrize("summation", SUMS)
+@pytest.mark.parametrize("place", [0.123, 0.5, -6.5])
+def test_a_very_close_pair_keeps_its_digits(summation, place):
+    plus = place + np.concatenate([[-1e-14, 1e-14], np.linspace(0.01, 0.99, 300)])
+    minus = plus[:50] + 1e-13
+    found = summed_velocities(summation, plus, minus, 2e-13)
+    np.testing.assert_allclose(found, textbook_velocities(plus, minus, 2e-13), 1e-11, 1e-11)
+
+
+@pytest.mark.parametrize("summation", SUMS)
+def test_dislocations_right_above_each_other_on_the_edge_of_the_box(summation):
+    plus = np.array([-0.5, -0.3, 0.0, 0.1, 0.2, 0.25, 0.3, 0.4])
+    for gap in (1e-2, 40.0):
+        expected = textbook_velocities(plus, plus + 1, gap)
+        assert error(summed_velocities(summation, plus, plus + 1, gap), expected) < 1e-11
+
+
+@pytest.mark.parametrize("summation", SUMS)
+@pytest.mark.parametrize(
+    "plus", [[0.1, 0.1], [0.2, 0.1], [-0.5, 0.5], [0.0, np.nan, 0.2], [np.inf], [np.nan]]
+)
+def test_a_row_out_of_order_is_refused(summation, plus):
+    assert summed_velocities(summation, np.array(plus), np.array([0.3]), 0.1) is None
+
+
+def test_auto_takes_the_fast_sum_for_large_counts_only():
+    names = [choose_sum(Layout(MPI.COMM_SELF, n, n), 0.1, "auto").name for n in (500, 5000)]
+    assert names == ["direct", "fast"]
+
+
+def test_the_outline_sent_to_a_neighbouring_rank_grows_only_as_a_logarithm():
+    sizes = []
+    for count in (2000, 200_000):
+        tree = Tree(count)
+        tree.fill(np.linspace(0, 0.1, count), np.ones(count))
+        sizes.append(tree.outline(0.15, 0.05).size)
+    assert sizes[1] < 2.5 * sizes[0] < 2000
+
+
+def test_the_near_jacobian_of_few_dislocations_is_the_whole_jacobian():
+    generator = np.random.default_rng(3)
+    x = np.concatenate([row("even", 5, generator), row("even", 8, generator) + 2.3])
+    columns, values = near_jacobian(Layout(MPI.COMM_SELF, 5, 8), x, 0.05)
+    jacobian = np.zeros((13, 13))
+    np.put_along_axis(jacobian, columns, values, axis=1)
+    for j, step in enumerate(1e-6 * np.eye(13)):
+        ahead, behind = (textbook_velocities(y[:5], y[5:], 0.05) for y in (x + step, x - step))
+        np.testing.assert_allclose(jacobian[:, j], (ahead - behind) / 2e-6, atol=1e-6)
