@@ -7,17 +7,17 @@ then has the same number as the stress that would drive a free dislocation that 
 from pdisl.analysis.subcell.cell import Subcell
 from pdisl.analysis.subcell.flow_stress import (
     flow_stress,
+    flow_stress_table,
     formula_flow_stress,
     ramp_flow_stress,
     upper_bound,
 )
-from pdisl.analysis.subcell.motion import Trajectories, Velocities, mean_velocities, trajectories
+from pdisl.analysis.subcell.motion import mean_velocities, trajectories
 
 __all__ = [
     "Subcell",
-    "Trajectories",
-    "Velocities",
     "flow_stress",
+    "flow_stress_table",
     "formula_flow_stress",
     "mean_velocities",
     "ramp_flow_stress",

@@ -5,40 +5,25 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pdisl.analysis.checks import check_subcell
 from pdisl.analysis.subcell.kernels import advance, stiffness, velocities
 from pdisl.arrays import Array
-from pdisl.errors import InputError, RunError
-
-# Sparser cells are lost in rounding; denser ones have no flow stress; larger ones take minutes.
-DENSITY_RANGE = (1e-3, 10.0)
-MOST_DISLOCATIONS = 40
+from pdisl.errors import RunError
 
 
 @dataclass(frozen=True)
 class Subcell:
-    """n⁺ and n⁻ dislocations in one period, at the density u = ρ_tot s."""
+    """n⁺ and n⁻ dislocations in one period, at the density u = ρ_tot s.
+
+    The paper takes coprime counts, for the shortest cell with a given ratio.
+    """
 
     positives: int
     negatives: int
     density: float
 
     def __post_init__(self) -> None:
-        if min(self.positives, self.negatives) < 0 or not 0 < self.count <= MOST_DISLOCATIONS:
-            raise InputError(
-                f"positives = {self.positives}, negatives = {self.negatives}: neither may be "
-                f"negative, and a subcell holds 1 to {MOST_DISLOCATIONS} dislocations in all."
-            )
-        if not DENSITY_RANGE[0] <= self.density <= DENSITY_RANGE[1]:
-            raise InputError(
-                f"density = {self.density:g}: give u = ρ_tot s between {DENSITY_RANGE[0]:g} "
-                f"and {DENSITY_RANGE[1]:g}."
-            )
-
-    @classmethod
-    def shortest(cls, positives: int, negatives: int, density: float) -> "Subcell":
-        """The paper's subcell for this ratio: the one with coprime counts."""
-        divisor = math.gcd(positives, negatives) if min(positives, negatives) >= 0 else 1
-        return cls(positives // max(divisor, 1), negatives // max(divisor, 1), density)
+        check_subcell(self.positives, self.negatives, self.density)
 
     @property
     def count(self) -> int:

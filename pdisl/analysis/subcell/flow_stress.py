@@ -1,7 +1,10 @@
 """The load τ_f s at which the two rows of a subcell start to slide past each other."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from pdisl.analysis.columns import Table, table
 from pdisl.analysis.subcell.cell import Subcell
 from pdisl.analysis.subcell.motion import SMALLEST_STRESS, rest_state, slide
 from pdisl.arrays import Array
@@ -63,6 +66,20 @@ def upper_bound(cell: Subcell) -> float:
     It is reached with each row gathered at one point, so it is a dipole's f at the same period.
     """
     return cell.count / 2 * exact_strength(2 / cell.period) if cell.has_both_signs else 0.0
+
+
+def flow_stress_table(cells: Sequence[Subcell], ramp: bool = True) -> Table:
+    """A row for each cell, with all of the above. The ramp takes five times as long as the rest."""
+    return table(
+        positives=[cell.positives for cell in cells],
+        negatives=[cell.negatives for cell in cells],
+        density=[cell.density for cell in cells],
+        gnd_fraction=[cell.gnd_fraction for cell in cells],
+        flow_stress=[flow_stress(cell) for cell in cells],
+        **({"ramp": [ramp_flow_stress(cell) for cell in cells]} if ramp else {}),
+        formula=[formula_flow_stress(cell) for cell in cells],
+        upper_bound=[upper_bound(cell) for cell in cells],
+    )
 
 
 def _end_of_branch(cell: Subcell, positions: Array, load: float) -> tuple[Array, float]:

@@ -1,10 +1,11 @@
 """How a subcell moves under a constant load: whether it locks, and its mean velocities."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
+from pdisl.analysis.checks import check_duration, check_subcell_loads
+from pdisl.analysis.columns import Table, table
 from pdisl.analysis.subcell.cell import Subcell
 from pdisl.arrays import Array
 from pdisl.errors import InputError
@@ -12,40 +13,18 @@ from pdisl.physics.kinematics import migration_velocity, sign_velocities
 
 # Stresses below this are lost among the rounding errors of the pair sums.
 SMALLEST_STRESS = 1e-8
-LARGEST_LOAD = 1e3
 # Rows that slide this many periods past each other have forgotten their start.
 _PERIODS = 2
 
 
-@dataclass(frozen=True)
-class Velocities:
-    """Time averages at each load."""
-
-    load: Array
-    migration: Array
-    decoupling: Array
-    positive: Array
-    negative: Array
-
-
-@dataclass(frozen=True)
-class Trajectories:
-    """Positions (time × dislocation), not wrapped into the subcell."""
-
-    t: Array
-    x_plus: Array
-    x_minus: Array
-
-
-def mean_velocities(cell: Subcell, loads: Array) -> Velocities:
-    """v_m, v_dc and v± once the motion has become periodic.
+def mean_velocities(cell: Subcell, loads: Array) -> Table:
+    """The columns load, v_m, v_dc, v_plus and v_minus, averaged once the motion is periodic.
 
     The loads are applied in order of size, each to the state that the last one left, as in a
     slow ramp. With one sign only, v_dc is the load, as for a lone test dislocation of the other.
     """
     loads = np.atleast_1d(np.asarray(loads, dtype=float))
-    for load in loads:
-        _check_load(load)
+    check_subcell_loads(loads)
     decoupling = loads.copy()
     if cell.has_both_signs:
         positions = rest_state(cell)
@@ -58,14 +37,17 @@ def mean_velocities(cell: Subcell, loads: Array) -> Velocities:
             decoupling[i] = math.copysign(speed, loads[i]) + 0.0
     fraction = np.full(loads.size, cell.gnd_fraction)
     positive, negative = sign_velocities(fraction, loads, decoupling)
-    return Velocities(loads, migration_velocity(fraction, loads), decoupling, positive, negative)
+    migration = migration_velocity(fraction, loads)
+    return table(load=loads, v_m=migration, v_dc=decoupling, v_plus=positive, v_minus=negative)
 
 
-def trajectories(cell: Subcell, load: float, duration: float, samples: int = 1000) -> Trajectories:
-    """The motion after `load` is put on the unloaded locked state."""
-    _check_load(load)
-    if not 0 < duration < math.inf:
-        raise InputError(f"duration = {duration:g}: give a positive time.")
+def trajectories(cell: Subcell, load: float, duration: float, samples: int = 1000) -> Table:
+    """The motion after `load` is put on the state of rest.
+
+    The columns are t, then x_plus_1, x_plus_2, ... and x_minus_1, ..., not wrapped into the cell.
+    """
+    check_subcell_loads([load])
+    check_duration(duration)
     if abs(load) * duration > 1000 * cell.period:
         raise InputError(
             f"duration = {duration:g}: at this load that is over 1000 periods of the subcell. "
@@ -76,7 +58,15 @@ def trajectories(cell: Subcell, load: float, duration: float, samples: int = 100
     for _ in range(samples):
         states.append(cell.advance(states[-1], load, times[1])[0])
     path = np.array(states) + migration_velocity(cell.gnd_fraction, float(load)) * times[:, None]
-    return Trajectories(times, path[:, : cell.positives], path[:, cell.positives :])
+    return position_table(times, path[:, : cell.positives], path[:, cell.positives :])
+
+
+def position_table(times: Array, plus: Array, minus: Array) -> Table:
+    """Two arrays of time × dislocation, as one column for each dislocation."""
+    columns = {"t": times}
+    for name, row in (("x_plus", plus), ("x_minus", minus)):
+        columns |= {f"{name}_{number}": x for number, x in enumerate(row.T, start=1)}
+    return columns
 
 
 def rest_state(cell: Subcell) -> Array:
@@ -98,11 +88,3 @@ def slide(cell: Subcell, positions: Array, load: float) -> tuple[Array, float]:
         if (locked := cell.locked_state(positions, load, reach=1e-3)) is not None:
             return locked, 0.0
     return positions, 0.0
-
-
-def _check_load(load: float) -> None:
-    if not abs(load) <= LARGEST_LOAD:
-        raise InputError(
-            f"load = {load:g}: give τs in μb/(1−ν), at most {LARGEST_LOAD:g} in size. "
-            "Flow stresses are below 0.06."
-        )

@@ -1,0 +1,56 @@
+"""Growth rates of the real equations, measured by solving them."""
+
+import math
+
+import numpy as np
+
+from pdisl.analysis.checks import check_modes, check_uniform_load
+from pdisl.results.reading import Series
+from pdisl.runfile import Run, describe
+
+# Small enough that only the corner at g = 0 is left of the nonlinearity.
+SMALL_AMPLITUDE = 1e-4
+_PAPERS_AMPLITUDE = math.pi / 20
+_CELLS_PER_WAVE = 64
+_SNAPSHOTS = 20
+# Rough relative run times, for sharing runs among ranks.
+COSTS = {"published": 0.1, "subcell": 0.3, "ddd": 1.5}
+
+
+def own_amplitude(run: Run) -> float:
+    """The size of the run's wave, or the paper's if it does not start from one."""
+    amplitude = abs(run.initial.amplitude) if run.initial.kind == "sine" else 0.0
+    return amplitude or _PAPERS_AMPLITUDE
+
+
+def measured_rate(
+    run: Run, model: str = "continuum", mode: int = 1, amplitude: float | None = None
+) -> float:
+    """The slope of ln(amplitude) in a run from one sine wave, solved by the calling rank alone.
+
+    The run lasts `time.end`/`mode`, and the first half is left out as a transient. A wave that
+    falls below 1 % of its start is measured up to that time.
+    """
+    check_uniform_load(run)
+    check_modes([mode])
+    probe = describe(
+        system=vars(run.scales),
+        initial={"kind": "sine", "mode": mode, "amplitude": amplitude or own_amplitude(run)},
+        load={"stress": run.load.stress},
+        time={"end": run.time.end / mode, "snapshots": _SNAPSHOTS},
+        continuum=run.continuum.model_dump() | {"cells": _CELLS_PER_WAVE * mode},
+        ddd=run.ddd.model_dump(),
+    )
+    series = solve_alone(probe, model)
+    faded = np.flatnonzero(series.amplitude_ratio < 1e-2)
+    last = faded[0] if faded.size else series.t.size - 1
+    window = slice(last // 2, last + 1)
+    return float(np.polyfit(series.t[window], np.log(series.amplitude[window]), 1)[0])
+
+
+def solve_alone(run: Run, model: str) -> Series:
+    """One model's snapshots, in memory, with no help from other ranks."""
+    from pdisl.api import simulate
+    from pdisl.parallel.petsc import MPI
+
+    return simulate(run, model, comm=MPI.COMM_SELF).models[model]

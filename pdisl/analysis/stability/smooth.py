@@ -1,0 +1,65 @@
+"""The continuum equations linearised about a uniform state, for any closure.
+
+At g = 0 both |g| and min(ρ⁺, ρ⁻) have a corner, so no true linearisation exists. Central
+differences drop the corner. For pure dipoles and the published closure that gives
+
+    (λ + Dk²)(λ + ρ_tot|k|/2) + c²k² = 0,    D = c₀/(2N),    c² = τ(τ − τ_f − ρ_tot ∂τ_f/∂ρ_tot).
+"""
+
+import numpy as np
+
+from pdisl.analysis.checks import check_uniform_load
+from pdisl.arrays import Array
+from pdisl.physics.closure import Closure
+from pdisl.physics.kinematics import gnd_fraction, sign_velocities
+from pdisl.physics.scales import Scales
+from pdisl.runfile import Run
+
+_DIFFERENCE = 1e-7
+
+
+def mean_state(scales: Scales) -> tuple[Array, Array]:
+    """u and g of the uniform state, as a closure takes them."""
+    fraction = (scales.positives - scales.negatives) / (2 * scales.pairs)
+    return np.array([2 * scales.scaled_spacing]), np.array([fraction])
+
+
+def uniform_flow_stress(run: Run) -> float:
+    """τ_f of the uniform state by the run's closure."""
+    return float(run.closure().flow_stress(*mean_state(run.scales))[0]) / run.scales.scaled_spacing
+
+
+def smooth_rates(run: Run, modes: Array, load: float | None = None) -> Array:
+    """The largest real part of λ for each mode m = k/2π. By default at the run's load."""
+    check_uniform_load(run)
+    scales, closure = run.scales, run.closure()
+    load = run.load.stress if load is None else load
+    state = np.array([scales.positives / scales.pairs, scales.negatives / scales.pairs, load])
+    steps = _DIFFERENCE * np.diag([1, 1, max(abs(load), 1e-3)])
+    # A density that is absent can only increase.
+    above, below = state + steps, np.maximum(state - steps, [0, 0, -np.inf])
+    widths = np.diag(above - below)
+    slopes = (_fluxes(scales, closure, above) - _fluxes(scales, closure, below)) / widths
+    dipole_slopes = (above[:, :2].min(axis=1) - below[:, :2].min(axis=1))[:2] / widths[:2]
+    stress = np.array([load * scales.scaled_spacing])
+    diffusivity = np.mean(closure.diffusivity(*mean_state(scales), stress)) / (2 * scales.pairs)
+
+    k = 2 * np.pi * np.asarray(modes, dtype=float)[:, None, None]
+    if scales.positives == scales.negatives and abs(load) <= uniform_flow_stress(run):
+        # Locked dipoles only diffuse. The other root is 0, for GNDs that the wave never makes.
+        return -diffusivity * k.ravel() ** 2
+    # The mean field adds −i sign(k)/2 times ρ_g to the stress.
+    transport = slopes[:, :2] - 0.5j * np.outer(slopes[:, 2], [1, -1])
+    matrices = -1j * k * transport - diffusivity * k**2 * np.outer([1, 1], dipole_slopes)
+    present = np.flatnonzero(state[:2])
+    return np.linalg.eigvals(matrices[:, present][:, :, present]).real.max(axis=1)
+
+
+def _fluxes(scales: Scales, closure: Closure, states: Array) -> Array:
+    """ρ⁺v⁺ and ρ⁻v⁻ for each row (ρ⁺, ρ⁻, τ_m) of `states`."""
+    plus, minus, stress = np.ascontiguousarray(states.T)
+    spacing = scales.scaled_spacing
+    density, fraction = (plus + minus) * spacing, gnd_fraction(plus, minus)
+    threshold = closure.flow_stress(density, fraction)
+    decoupling = closure.decoupling_velocity(density, fraction, stress * spacing, threshold)
+    return np.array([plus, minus]) * sign_velocities(fraction, stress, decoupling / spacing)

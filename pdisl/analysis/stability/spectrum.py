@@ -1,0 +1,129 @@
+"""The growth rate against wavenumber, the fastest mode, and the band of loads that is unstable."""
+
+import itertools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.optimize import bisect
+
+from pdisl.analysis.checks import check_modes, check_uniform_load
+from pdisl.analysis.columns import Table, table
+from pdisl.analysis.spread import Progress, spread
+from pdisl.analysis.stability.measured import COSTS, SMALL_AMPLITUDE, measured_rate, own_amplitude
+from pdisl.analysis.stability.smooth import mean_state, smooth_rates, uniform_flow_stress
+from pdisl.arrays import Array
+from pdisl.runfile import Run
+
+# Loads at which to look for growth, over the flow stress. Rates jump at 1, so the edges close in.
+_SCAN = np.array(
+    [0, 0.5, 0.8, 0.9, 0.95, 0.98, 0.999, 1.001, 1.02, 1.05, 1.1, 1.2, 1.35, 1.6, 2, 3]
+)
+# Slower growth is rounding error on a neutral state.
+NEUTRAL_RATE = 1e-7
+
+Band = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Stability:
+    """One uniform state, judged by several methods, which name the columns and the keys.
+
+    "smooth" drops the corner at g = 0. "small_wave" and "own_wave" solve the continuum equations
+    from a wave of 10⁻⁴ and of `amplitude`. "ddd", if asked for, also starts from `amplitude`.
+    """
+
+    density: float
+    gnd_fraction: float
+    load: float
+    flow_stress: float
+    amplitude: float
+    by_mode: Table
+    # The rate of mode 1, which is the first to grow, against the size of the load.
+    by_load: Table
+    # Among the modes of `by_mode`; None if none of them grows.
+    fastest_mode: dict[str, int | None]
+    unstable_loads: dict[str, list[Band]]
+
+    def method_names(self) -> dict[str, str]:
+        names = {
+            "smooth": "smooth estimate",
+            "small_wave": f"equations, ε = {SMALL_AMPLITUDE:g}",
+            "own_wave": f"equations, ε = {self.amplitude:.3g}",
+            "ddd": f"DDD, ε = {self.amplitude:.3g}",
+        }
+        return {method: names[method] for method in self.fastest_mode}
+
+
+def stability(
+    run: Run,
+    modes: Sequence[int] | None = None,
+    ddd: bool = False,
+    comm: Any = None,
+    progress: Progress | None = None,
+) -> Stability:
+    """Analyse the mean state of `run`. Every rank of `comm` (by default all) calls this.
+
+    By default the modes reach to three times the fastest one of the smooth estimate.
+    """
+    check_uniform_load(run)
+    modes = sorted(set(modes or _default_modes(run)))
+    check_modes(modes)
+    methods = ["smooth", "small_wave", "own_wave", *(["ddd"] if ddd else [])]
+    flow_stress = uniform_flow_stress(run)
+    loads = _SCAN * (flow_stress or abs(run.load.stress) or 1.0)
+
+    points = [(mode, run.load.stress) for mode in modes] + [(1, load) for load in loads]
+    grid = list(itertools.product(methods, points))
+    tasks = [partial(_rate, run, method, *point) for method, point in grid]
+    costs = [COSTS["ddd" if method == "ddd" else run.continuum.closure] for method, _ in grid]
+    rates = np.reshape(spread(comm, tasks, costs, progress), (len(methods), -1))
+    by_mode = dict(zip(methods, rates[:, : len(modes)], strict=True))
+    by_load = dict(zip(methods, rates[:, len(modes) :], strict=True))
+
+    searches = [partial(_bands, partial(_rate, run, m, 1), loads, by_load[m]) for m in methods]
+    density, fraction = mean_state(run.scales)
+    return Stability(
+        density=float(density[0]),
+        gnd_fraction=float(fraction[0]),
+        load=run.load.stress,
+        flow_stress=flow_stress,
+        amplitude=own_amplitude(run),
+        by_mode=table(mode=modes, wavenumber=2 * np.pi * np.array(modes), **by_mode),
+        by_load=table(load=loads, **by_load),
+        fastest_mode={
+            method: modes[np.argmax(own)] if own.max() > NEUTRAL_RATE else None
+            for method, own in by_mode.items()
+        },
+        unstable_loads=dict(zip(methods, spread(comm, searches), strict=True)),
+    )
+
+
+def _default_modes(run: Run) -> list[int]:
+    # A wave shorter than ten gaps is outside the continuum's reach.
+    candidates = np.arange(1, min(max(int(run.scales.pairs) // 10, 1), 3000) + 1)
+    fastest = int(candidates[np.argmax(smooth_rates(run, candidates))])
+    highest = min(max(3 * fastest, 6), int(candidates[-1]))
+    even = np.linspace(1, highest, 10).round().astype(int).tolist()
+    # The corner moves the peak to somewhat lower modes.
+    return [*even, fastest, *(max(round(fastest * part), 1) for part in (0.8, 0.9))]
+
+
+def _rate(run: Run, method: str, mode: int, load: float) -> float:
+    if method == "smooth":
+        return float(smooth_rates(run, np.array([mode]), load)[0])
+    model = "ddd" if method == "ddd" else "continuum"
+    amplitude = SMALL_AMPLITUDE if method == "small_wave" else None
+    return measured_rate(run.changed({"load.stress": float(load)}), model, mode, amplitude)
+
+
+def _bands(rate: Callable[[float], float], loads: Array, rates: Array) -> list[Band]:
+    """Where the rate is positive. A band that is still open at the last load ends at infinity."""
+    growing = rates > NEUTRAL_RATE
+    edges = [0.0] if growing[0] else []
+    for i in np.flatnonzero(growing[1:] != growing[:-1]):
+        edge = bisect(lambda load: rate(load) - NEUTRAL_RATE, loads[i], loads[i + 1], rtol=2e-4)
+        edges.append(float(edge))
+    return list(zip(edges[::2], [*edges[1::2], np.inf], strict=False))
