@@ -10,11 +10,6 @@ def cell_centres(cells: int) -> Array:
     return (np.arange(cells) + 0.5) / cells - 0.5
 
 
-def wrap(x: Array) -> Array:
-    """Unwrapped positions, brought back into the box."""
-    return x - np.floor(x + 0.5)
-
-
 def cell_densities(series: Series, index: int, pairs: float, cells: int) -> tuple[Array, Array]:
     """Cell averages of ρ⁺ and ρ⁻ in one snapshot. They keep each sign's count."""
     snapshot = series.snapshot(index)

@@ -4,7 +4,6 @@ import argparse
 from pathlib import Path
 
 from pdisl.cli.output import claim, say
-
 from pdisl.cli.viewing import add_units_argument, scaled_time, wants_physical
 from pdisl.errors import InputError
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from pdisl.analysis.cycles import cycle_table
-from pdisl.analysis.densities import wrap
 from pdisl.analysis.fields import derived_fields
 from pdisl.analysis.units import Units
 from pdisl.arrays import Array
+from pdisl.physics.profiles import wrap
 from pdisl.results import Results, Series
 
 Columns = dict[str, Array]

@@ -5,14 +5,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.animation import AbstractMovieWriter, FFMpegWriter, PillowWriter
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from pdisl.analysis.densities import wrap
 from pdisl.arrays import Array
-from pdisl.errors import InputError
 from pdisl.figures import style
+from pdisl.figures.film import check_film_format, write_film
 from pdisl.figures.tracks import (
     Track,
     add_legend,
@@ -22,21 +20,23 @@ from pdisl.figures.tracks import (
     time_text,
     tracks_of,
 )
-from pdisl.files import replacing
+from pdisl.physics.profiles import wrap
 from pdisl.results import Results
 
-_MOST_FRAMES, _FRAMES_PER_SECOND = 200, 12
+_MOST_FRAMES = 200
 _MOST_CELLS, _MOST_MARKERS = 1024, 150
 _READS = 100_000_000  # Large runs get fewer frames.
 _FIELDS = ("rho_tot", "rho_g")
 # Field, slip plane, colour, and the symbol: a stroke from the plane along the extra half-plane.
 _ROWS = (("x_plus", 0, style.POSITIVE, 2), ("x_minus", 1, style.NEGATIVE, 3))
 
+_Film = tuple[Line2D, list[Array], str]  # A line, its data in each frame, and "xdata" or "ydata".
+
 
 def draw_animation(runs: Sequence[Results], path: Path | str, physical: bool | None = None) -> Path:
     """Write a GIF or, with ffmpeg, an MP4, as the suffix of `path` says."""
     path = Path(path)
-    writer = _writer(path)
+    check_film_format(path)
     tracks = tracks_of(runs, physical)
     times = tracks[0].times[tracks[0].times <= common_time(tracks) * (1 + 1e-12)]
     affordable = max(_READS // sum(track.items for track in tracks), 10)
@@ -46,7 +46,7 @@ def draw_animation(runs: Sequence[Results], path: Path | str, physical: bool | N
     heights = [2.4, 1.3, *[0.8] * len(discrete)]
     figure = style.new_figure(8, sum(heights) + 1.2, runs[0].run.title)
     panels = figure.subplots(len(heights), 1, sharex=True, height_ratios=heights)
-    films: list[tuple[Line2D, list[Array], str]] = []
+    films: list[_Film] = []
     for track in tracks:
         films += _density_films(panels, track, times)
     for axes, track in zip(panels[2:], discrete, strict=True):
@@ -58,39 +58,24 @@ def draw_animation(runs: Sequence[Results], path: Path | str, physical: bool | N
     panels[-1].set_xlabel(style.label("x", tracks[0].units))
     add_legend(figure, tracks)
     clock = panels[0].set_title(_caption(tracks, times[0]), loc="left", fontsize=10.5)
-    # Laid out once, the panels do not shake from frame to frame.
-    figure.draw_without_rendering()
-    figure.set_layout_engine(None)
 
-    with replacing(path) as draft, writer.saving(figure, draft, dpi=100):
-        for frame, time in enumerate(times):
-            clock.set_text(_caption(tracks, time))
-            for line, frames, coordinate in films:
-                line.set(**{coordinate: frames[frame]})
-            writer.grab_frame()
+    def show(frame: int) -> None:
+        clock.set_text(_caption(tracks, times[frame]))
+        for line, frames, coordinate in films:
+            line.set(**{coordinate: frames[frame]})
+
+    write_film(figure, [clock, *(film[0] for film in films)], show, times.size, path)
     return path
-
-
-def _writer(path: Path) -> AbstractMovieWriter:
-    if path.suffix.lower() == ".gif":
-        return PillowWriter(fps=_FRAMES_PER_SECOND)
-    if path.suffix.lower() != ".mp4":
-        raise InputError(f"{path}: an animation's name must end in .gif or .mp4.")
-    if not FFMpegWriter.isAvailable():
-        raise InputError(f"{path}: MP4 needs ffmpeg, which is not on PATH. Ask for a .gif instead.")
-    return FFMpegWriter(fps=_FRAMES_PER_SECOND)
 
 
 def _caption(tracks: Sequence[Track], time: float) -> str:
     first = tracks[0]
     stress = first.units.convert("stress", first.series.stress[first.nearest(time)].round(9) + 0)
     unit = first.units.name("stress") or ""
-    return rf"{time_text(tracks, time)},   $\tau_\mathrm{{e}}$ = {stress:.3g} {unit}"
+    return f"{time_text(tracks, time)},   applied stress {stress:.3g} {unit}"
 
 
-def _density_films(
-    panels: Sequence[Axes], track: Track, times: Array
-) -> list[tuple[Line2D, list[Array], str]]:
+def _density_films(panels: Sequence[Axes], track: Track, times: Array) -> list[_Film]:
     cells = _MOST_CELLS if track.series.model == "ddd" else min(_MOST_CELLS, track.items // 2)
     profiles = [track.profiles(track.nearest(time), cells) for time in times]
     films = []
@@ -103,9 +88,7 @@ def _density_films(
     return films
 
 
-def _dislocation_films(
-    axes: Axes, track: Track, times: Array
-) -> list[tuple[Line2D, list[Array], str]]:
+def _dislocation_films(axes: Axes, track: Track, times: Array) -> list[_Film]:
     scales = track.results.run.scales
     stride = -(-max(scales.positives, scales.negatives) // _MOST_MARKERS)
     shown: dict[str, list[Array]] = {"x_plus": [], "x_minus": []}

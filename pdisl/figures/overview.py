@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure, SubFigure
@@ -55,7 +56,7 @@ def overview_figure(runs: Sequence[Results], physical: bool | None = None) -> Fi
     figure = style.new_figure(11.5, sum(heights) + 0.7, " / ".join(titles))
     rows = figure.subfigures(len(heights), 1, squeeze=False, height_ratios=heights)[:, 0]
 
-    panels = rows[0].subplot_mosaic("TAS;GAS", height_ratios=[2, 1])
+    panels = rows[0].subplot_mosaic("TAS;GAS", height_ratios=[2, 1], gridspec_kw={"wspace": 0.05})
     _draw_profiles(panels["T"], panels["G"], tracks)
     maps = [_space_time(track) for track in tracks]
     if all(results.run.initial.kind == "noise" and not results.run.output.mode for results in runs):
@@ -82,7 +83,7 @@ def _draw_profiles(total: Axes, gnd: Axes, tracks: Sequence[Track]) -> None:
         for axes, name in ((total, "rho_tot"), (gnd, "rho_g")):
             track.plot(axes, ("x", profiles["x"]), (name, profiles[name]), **look)
     for axes in (total, gnd):
-        steady_limits(axes, tracks[0].units.convert("rho", 2e-3))
+        steady_limits(axes, tracks[0].units.convert("rho", 0.01))
         axes.set_xlim(max((track.box for track in tracks), key=max))
     total.set_xlabel("")
     total.tick_params(labelbottom=False)
@@ -116,7 +117,7 @@ def _draw_amplitude(axes: Axes, tracks: Sequence[Track]) -> None:
         axes.axhline(1, color=style.GUIDE, ls=":", lw=1.2)
     for track in tracks:
         track.plot(axes, ("t", track.series.t), (name, getattr(track.series, name)))
-    steady_limits(axes, 2e-3)
+    steady_limits(axes, 0.01)
 
 
 def _draw_slip(axes: Axes, tracks: Sequence[Track]) -> None:
@@ -128,15 +129,15 @@ def _draw_slip(axes: Axes, tracks: Sequence[Track]) -> None:
 
 def _draw_loading(row: SubFigure, tracks: Sequence[Track]) -> None:
     cyclic = [(track, period) for track in tracks if (period := _period(track))]
-    history, loop, *rest = row.subplots(1, 3 if cyclic else 2)
+    history, loop, *rest = row.subplots(1, 3 if cyclic else 2, gridspec_kw={"wspace": 0.05})
     history.set_title("Applied stress", loc="left")
     traced = all(resolves_cycles(track.series, period) for track, period in cyclic)
     remark = "" if traced else " (too few snapshots)"
     loop.set_title(f"Stress against slip{remark}", loc="left")
     for track in tracks:
         series = track.series
-        track.plot(history, ("t", series.t), ("stress", series.stress), lw=1.2)
-        track.plot(loop, ("slip", series.slip), ("stress", series.stress), lw=1.2)
+        track.plot(history, ("t", series.t), ("stress", series.stress), weight=0.6)
+        track.plot(loop, ("slip", series.slip), ("stress", series.stress), weight=0.6)
     name = _amplitude_name(tracks)
     for track, period in cyclic:
         table = cycle_table(track.series, period)
@@ -150,20 +151,26 @@ def _period(track: Track) -> float | None:
 
 
 def _draw_maps(row: SubFigure, tracks: Sequence[Track], maps: Sequence[_Map], rows: int) -> None:
-    grid = row.subplots(rows, min(len(tracks), _MAPS_ACROSS), sharey=True, squeeze=False)
+    grid = row.subplots(
+        rows,
+        min(len(tracks), _MAPS_ACROSS),
+        sharey=True,
+        squeeze=False,
+        gridspec_kw={"wspace": 0.04},
+    )
     shown = [t.units.convert("rho_tot", m) for t, (_, m) in zip(tracks, maps, strict=True)]
     low, high = min(float(m.min()) for m in shown), max(float(m.max()) for m in shown)
-    margin = max(0.0, 1e-3 * high - (high - low)) / 2
+    margin = max(0.0, 5e-3 * high - (high - low)) / 2
     scale = Normalize(low - margin, high + margin)
+    # The edges of a few bands act as contours, and show slow growth that a smooth scale hides.
+    bands = colormaps[style.DENSITY_MAP].resampled(15)
     units = tracks[0].units
     for axes, track, (times, _), density in zip(grid.flat, tracks, maps, shown, strict=False):
         edges = _row_edges(track, times)
         faces = np.linspace(*track.box, density.shape[1] + 1)
-        image = axes.pcolormesh(
-            faces, edges, density, norm=scale, cmap=style.DENSITY_MAP, rasterized=True
-        )
+        image = axes.pcolormesh(faces, edges, density, norm=scale, cmap=bands, rasterized=True)
         style.tidy(axes, style.label("x", units))
-        axes.set_title(track.name, loc="left", fontsize=10.5, parse_math=False)
+        axes.set_title(track.name, loc="left", fontsize=10.5, color=track.colour, parse_math=False)
     for axes in grid[:, 0]:
         axes.set_ylabel(style.label("t", units))
     for axes in grid.flat[len(tracks) :]:

@@ -48,13 +48,17 @@ class Track:
         plus, minus = cell_densities(self.series, index, self.results.run.scales.pairs, cells)
         return {"x": cell_centres(cells), "rho_tot": plus + minus, "rho_g": plus - minus}
 
-    def plot(self, axes: Axes, x: tuple[str, Array], y: tuple[str, Array], **look: Any) -> Line2D:
+    def plot(
+        self, axes: Axes, x: tuple[str, Array], y: tuple[str, Array], weight: float = 1, **look: Any
+    ) -> Line2D:
         """Draw one (variable, scaled values) against another, and label the axes."""
         across, up = self.units.convert(*x), self.units.convert(*y)
         if x[0] == "x":
             across, up = envelope(across, up)
             axes.set_xlim(self.box)
-        look = {"color": self.colour, "lw": 1.7, "marker": "o" if up.size == 1 else "", **look}
+        # DDD lies underneath, and stays visible where a continuum curve agrees with it.
+        width = weight * (2.6 if self.series.model == "ddd" else 1.5)
+        look = {"color": self.colour, "lw": width, "marker": "o" if up.size == 1 else "", **look}
         style.tidy(
             axes,
             style.label(x[0], self.units),
@@ -119,7 +123,9 @@ def time_text(tracks: Sequence[Track], time: float) -> str:
     """The time of the snapshots nearest to `time`: a range, if the tracks' snapshots differ."""
     times = sorted(track.times[track.nearest(time)] for track in tracks)
     span = " to ".join(dict.fromkeys(f"{value:.4g}" for value in (times[0], times[-1])))
-    return f"$t$ = {span} {tracks[0].units.name('t') or ''}".strip()
+    if times[-1] - times[0] < 0.005 * times[-1]:
+        span = f"{times[0]:.4g}"
+    return f"t = {span} {tracks[0].units.name('t') or ''}".strip()
 
 
 def add_legend(figure: Figure, tracks: Sequence[Track], extra: Sequence[Line2D] = ()) -> None:

@@ -25,7 +25,7 @@ _SEPARATORS = (";", "\t", "|", ",", " ")
 _DEEPEST_HEADER = 200
 # A spreadsheet's "#N/A" or "#####" stands for a value; it starts no comment.
 _HASH = r"#(?!N/A|NV\b|[A-Z]+(?:/0)?[!?]|#+\s*[,;\t|])"
-_COMMENT = re.compile(rf'\s*"?(?:{_HASH}#*|%+|//|!)')
+_COMMENT = re.compile(rf'\s*"?(?:{_HASH}#*|%+|//|!|```)')
 _TRAILING_COMMENT = re.compile(rf"\s{_HASH}.*")
 _WORD = re.compile(r'"[^"]*"|[^\s\[(]+(?:\s*[\[(][^\])]*[\])])?|\S+')
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
@@ -182,7 +182,8 @@ def _with_unit_row(layout: _Layout, rows: list[_Line]) -> tuple[_Layout, list[_L
     for separator in _SEPARATORS if rows else ():
         row = _split(rows[0].text, separator) + [""] * layout.width
         given = {column: row[i] for column, i in layout.places.items() if column != "sign"}
-        if all(cells.is_unit(cell) for cell in given.values()):
+        stated = [cell for cell in given.values() if cell.strip() not in ("", "-")]
+        if stated and all(map(cells.is_unit, stated)):
             units = layout.units | {column: cells.unit(cell) for column, cell in given.items()}
             return _Layout(layout.width, layout.places, units), rows[1:]
     return layout, rows
