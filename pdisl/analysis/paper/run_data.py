@@ -7,18 +7,23 @@ from pathlib import Path
 import numpy as np
 
 from pdisl.analysis.columns import Table, Tables, stack, table, to_csv
-from pdisl.analysis.densities import cell_centres, cell_densities, wrap
+from pdisl.analysis.densities import cell_centres, cell_densities
 from pdisl.analysis.stability.measured import solve_alone
 from pdisl.analysis.stability.smooth import uniform_flow_stress
+from pdisl.physics.profiles import wrap
 from pdisl.results.reading import Series
 from pdisl.runfile import Run
 
 _GND_CELLS = 200
+# Enough that a mean over them does not catch the bursts of DDD at one phase only.
+_DDD_SNAPSHOTS = 600
 CYCLE_PANELS = 6
 
 
 def solve_case(run: Run, case: str, solution: str) -> Tables:
     """History, density profiles at four times, and the mean ρ_g over the run's second half."""
+    if solution == "ddd":
+        run = run.changed({"time.snapshots": max(run.time.snapshots, _DDD_SNAPSHOTS)})
     series = solve_alone(run, "ddd" if solution == "ddd" else "continuum")
     count, key = series.t.size, {"case": case, "solution": solution}
     shown = np.unique(np.linspace(0, count - 1, 4).round().astype(int))
