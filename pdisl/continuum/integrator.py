@@ -87,6 +87,11 @@ class Integrator:
             self.ts.restartStep()  # A stage kept from the last step is not in a checkpoint.
         return float(self._first_fluxes.sum())
 
+    def slip_rate(self) -> float:
+        """At the start of the step."""
+        plus, minus = self._first_fluxes[:, 1:]
+        return float(self._grid.total(np.sum(plus - minus))[0]) / self._grid.cells
+
     def close(self) -> None:
         for item in self._objects:
             item.destroy()

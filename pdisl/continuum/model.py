@@ -20,6 +20,10 @@ from pdisl.physics.problem import Problem
 
 # A sign counts as leaving a region empty where it falls below this part of its peak.
 _EMPTY = 0.01
+# A perturbation that has faded to this part of its first size need not be followed more closely.
+_FADED = 1e-3
+# How far, relatively, one step may carry the load past the flow stress.
+_OVERSHOOT = 0.01
 # The error of the slip is taken relative to the slip so far, or to this.
 _SMALL_SLIP = 0.01
 
@@ -36,6 +40,8 @@ class ContinuumModel(Model):
         for sign, count in enumerate((scales.positives, scales.negatives)):
             averages = starts[sign].cell_averages(cells, grid.owned)
             self._cells[:, sign] = count / scales.pairs * averages
+        first = grid.largest(*_extremes(self._cells))
+        self._least_spread = _FADED * (first[:2] + first[2:4]).max()
         self._has_dipoles = bool(scales.positives and scales.negatives)
         self._history = problem.load.history
         self._ranks = comm.size
@@ -48,6 +54,8 @@ class ContinuumModel(Model):
         self.ts = self._integrator.ts
         self.first_step = self.ts.getTimeStep()
         self._rtol, self._atol = self.ts.getTolerances()
+        # How much shorter than by default a step of a third-order scheme is asked to be.
+        self._strictness = (DEFAULT_RTOL / max(self._rtol, 1e-10)) ** (1 / 3)
         self._tolerances = self.state.duplicate()
         self.ts.setTolerances(rtol=0.0, atol=self._tolerances)
         # Left to PETSc, the Python preconditioner would be destroyed after Python has gone.
@@ -89,19 +97,19 @@ class ContinuumModel(Model):
         # Relative to the density itself, a small perturbation would pass unresolved.
         _fill_tolerances(
             self._tolerances.array_w,
-            self._atol + self._rtol * (peaks - troughs).max(),
+            self._atol + self._rtol * max(*(peaks - troughs), self._least_spread),
             self._atol + self._rtol * max(slip, _SMALL_SLIP),
         )
         if self._has_dipoles and diffusivity <= 0 and not self._ill_posed:
             self._ill_posed = bool(self._grid.largest(float(self._transport.in_unstable_band())))
-        rate = self._limiting_rate(time, diffusivity, bool((troughs < _EMPTY * peaks).any()))
+        rate = max(self._limiting_rate(diffusivity, peaks, troughs), self._loading_rate(time, step))
         return 1 / rate if rate > 0 else math.inf
 
     def memory(self) -> dict[str, float]:
         return {"ill_posed": float(self._ill_posed)}
 
     def resume(self, memory: dict[str, float]) -> None:
-        self._ill_posed = bool(memory["ill_posed"])
+        self._ill_posed = bool(memory.get("ill_posed"))
 
     def details(self) -> dict[str, Any]:
         cells, notes = self._grid.cells, []
@@ -131,22 +139,33 @@ class ContinuumModel(Model):
         self.state.destroy()
         self._grid.close()
 
-    def _limiting_rate(self, time: float, diffusivity: float, has_empty_region: bool) -> float:
+    def _limiting_rate(self, diffusivity: float, peaks: Array, troughs: Array) -> float:
         """One over the longest step that may be taken, whatever the error estimate says."""
         stability, integrator = self._stability, self._integrator
         if integrator.stabilised:
             # The estimate cannot see a stabiliser so strong that it slows even the longest wave.
-            rate = 2 * stability.mobility * (DEFAULT_RTOL / max(self._rtol, 1e-10)) ** (1 / 3)
-            if has_empty_region:
-                # An edge that crosses several cells in a step leaves negative densities behind.
-                rate = max(rate, stability.advection_rate())
+            rate = 2 * stability.mobility * self._strictness
+            if (troughs < _EMPTY * peaks).any():
+                # Beside an empty region, a stabiliser would leave negative densities.
+                rate = max(rate, stability.explicit_rate(peaks.sum() / 3) / 1.5)
         else:
-            rate = (stability.advection_rate() + stability.mean_field_rate()) / 2
+            rate = stability.explicit_rate() / 2
             if integrator.explicit:
                 rate += 2 * diffusivity * self._grid.cells**2
+        return rate
+
+    def _loading_rate(self, time: float, step: float) -> float:
+        """The same limit, as far as it comes from the load."""
+        stress, slip, slip_rate = self._history.stress, 0.0, 0.0
         if self._history.follows_slip:
-            stiffness = abs(self._history.stress(time, 1.0) - self._history.stress(time, 0.0))
-            rate = max(rate, stiffness * stability.mobility)
+            slip, slip_rate = self.slip(), self._integrator.slip_rate()
+        now = stress(time, slip)
+        rate = abs(stress(time, slip + 1) - now) * self._stability.mobility
+        span = min(step, self._history.next_corner(time) - time)
+        if change := abs(stress(time + span, slip + slip_rate * span) - now):
+            # No explicit stage lies in the last third of a step, so yielding there goes unseen.
+            allowed = self._stability.load_to_yield(_OVERSHOOT / self._strictness)
+            rate = max(rate, change / (span * allowed))
         return rate
 
 

@@ -229,6 +229,7 @@ def _response(
         out[1, i] = abs(stress[i]) * per_spacing
         out[2, i] = density[i] * per_spacing
         out[3, i] = fraction[i] ** 2
+        out[5, i] = flow_stress[i] * per_spacing
     for i in range(stress.size):
         rise = raised_decoupling[i] - abs(decoupling[i])
         out[4, i] = abs(rise) / (raised_stress[i] - abs(stress[i]))

@@ -26,7 +26,8 @@ class PeriodicTridiagonal:
 
     def __init__(self, rows: int, comm: Any = None) -> None:
         self._comm = comm
-        self._rank, ranks = (comm.rank, comm.size) if comm else (0, 1)
+        self._rank: int = comm.rank if comm else 0
+        ranks = comm.size if comm else 1
         self._factors = np.empty((5, rows - 1))
         self._separator_system = PeriodicTridiagonal(ranks) if ranks > 1 else None
         self._separators = np.empty(ranks + 2)
