@@ -3,8 +3,7 @@
 import argparse
 import dataclasses
 import math
-import shlex
-import shutil
+import signal
 import sys
 import time
 from pathlib import Path
@@ -13,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 from pdisl.cli import STARTED
 from pdisl.cli.info import print_headlines
 from pdisl.cli.output import print_json, say, warn
+from pdisl.cli.resuming import STOPPED_EARLY, resume_command
 from pdisl.cli.wall_time import parse_duration, seconds_left_in_job
 from pdisl.parallel.launcher import launch
 from pdisl.parallel.signals import stop_on_signals
@@ -22,7 +22,6 @@ if TYPE_CHECKING:
     from pdisl.results.reading import Results
 
 ACCEPTS_PETSC_OPTIONS = True
-STOPPED_EARLY = 75
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -46,7 +45,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    # From the first moment on: left to itself, a scheduler's SIGUSR1 would kill the process.
+    # Left to itself, a scheduler's warning would kill a process that is starting or drawing.
+    signal.signal(signal.SIGUSR1, signal.SIG_IGN)
     with stop_on_signals():
         request = _checked_request(arguments)
         from pdisl.cli.session import mpi_session
@@ -107,7 +107,7 @@ def _report(
         print_headlines(results)
     if stopped:
         print(
-            f"To go on: {_resume_command(arguments.words, ranks)}",
+            f"To go on: {resume_command(arguments.words, ranks)}",
             flush=True,
             file=_aside(arguments),
         )
@@ -127,18 +127,3 @@ def _report(
 
 def _aside(arguments: argparse.Namespace) -> Any:
     return sys.stderr if arguments.json else sys.stdout
-
-
-def _resume_command(words: list[str], ranks: int) -> str:
-    script = Path(sys.argv[0])
-    if script.name == "__main__.py":
-        program = [sys.executable, "-m", "pdisl"]
-    else:
-        program = ["pdisl" if shutil.which("pdisl") == str(script) else str(script)]
-    own_launcher = Path(sys.executable).with_name("mpiexec")
-    starter = str(own_launcher) if own_launcher.exists() else "mpirun"
-    starter = "srun" if launch().launcher == "srun" else starter
-    kept = [word for word in words if word not in ("--resume", "--overwrite")]
-    return shlex.join(
-        [*([starter, "-n", str(ranks)] if ranks > 1 else []), *program, *kept, "--resume"]
-    )

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 from pdisl.cli import STARTED
 from pdisl.cli.output import print_json, print_table, printable, report_error, say, warn
-from pdisl.cli.run import STOPPED_EARLY, _resume_command
+from pdisl.cli.resuming import STOPPED_EARLY, resume_command
 from pdisl.cli.wall_time import parse_duration, seconds_left_in_job
 from pdisl.errors import InputError
 from pdisl.parallel.launcher import launch
@@ -167,7 +167,7 @@ def _status(arguments: argparse.Namespace, template: "Request", own: "list[Point
         done = all(row["status"] == "finished" for row in rows)
         outcomes["failed" if failed else "finished" if done else "left"] += 1
     if outcomes["left"]:
-        _log(f"To go on: {_resume_command(arguments.words, launch().size)}")
+        _log(f"To go on: {resume_command(arguments.words, launch().size)}")
         return STOPPED_EARLY
     return 1 if outcomes["failed"] else 0
 

@@ -119,14 +119,14 @@ def check_compiler() -> Iterator[Finding]:
     import numba
     from llvmlite import binding
 
-    from pdisl.compiled import _cache_root
+    from pdisl.compiled import cache_root
 
     if numba.config.DISABLE_JIT:
         yield Finding("Numba", "compiling is switched off", "warning", "Unset NUMBA_DISABLE_JIT.")
         return
     vectors = _vectors(binding.get_host_cpu_features())
     yield Finding("Numba", f"{numba.__version__}, on {binding.get_host_cpu_name()} with {vectors}")
-    folder = _cache_root()
+    folder = cache_root()
     existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
     if existing.is_dir() and os.access(existing, os.W_OK):
         yield Finding("cache", str(folder))
