@@ -6,6 +6,7 @@ import numpy as np
 
 from pdisl.arrays import Array
 from pdisl.compiled import kernel
+from pdisl.continuum.coherence import Coherence
 from pdisl.continuum.grid import Grid
 from pdisl.parallel.fft import create_fft
 from pdisl.parallel.petsc import log_event
@@ -42,6 +43,13 @@ class Transport:
         self._means, self._jumps = np.empty((2, 2, grid.faces))
         self._density, self._fraction, self._stress = np.empty((3, grid.faces))
         self.diffusivity = np.empty(grid.faces)
+        # The GND fraction and the stress as the closure is shown them.
+        self._seen_fraction, self._seen_stress = self._fraction, self._stress
+        self._coherence = None
+        if closure.coherent_sliding and self._per_c0:
+            self._coherence = Coherence(grid, self._fft, scales)
+            self._seen_fraction = self._coherence.fraction
+            self._seen_stress = self._coherence.stress
 
     def slip(self, state: Any) -> float:
         return float(self._grid.total(state.array_r[2::3].sum())[0]) / self._grid.cells
@@ -60,10 +68,13 @@ class Transport:
         _FLUX.end()
         self._find_stress(time, state)
         _CLOSURE.begin()
-        closure, local_state = self._closure, (self._density, self._fraction)
+        closure, local_state = self._closure, (self._density, self._seen_fraction)
         self._flow_stress = self._on_faces(closure.flow_stress(*local_state))
-        self._decoupling = self._decoupling_at(self._stress)
-        self.diffusivity[:] = self._per_c0 * closure.diffusivity(*local_state, self._stress)
+        self._decoupling = self._decoupling_at(self._seen_stress)
+        self.diffusivity[:] = self._per_c0 * closure.diffusivity(*local_state, self._seen_stress)
+        decoupling = self._decoupling
+        if self._coherence:
+            decoupling = self._coherence.with_short_waves(decoupling)
         _CLOSURE.end()
         _FLUX.begin()
         _face_fluxes(
@@ -73,7 +84,7 @@ class Transport:
             self._fraction,
             self._stress,
             self._flow_stress,
-            self._decoupling,
+            decoupling,
             self.diffusivity,
             1 / self._spacing,
             self._grid.cells,
@@ -84,11 +95,11 @@ class Transport:
     def response(self, out: Array) -> None:
         """Fill in the rows of `stability.Stability.response`, for the state last evaluated."""
         _CLOSURE.begin()
-        raised = _raised_stress(self._stress, self._flow_stress)
+        raised = _raised_stress(self._seen_stress, self._flow_stress)
         _response(
             self._density,
             self._fraction,
-            self._stress,
+            self._seen_stress,
             self._flow_stress,
             self._decoupling,
             raised,
@@ -101,9 +112,9 @@ class Transport:
     def in_unstable_band(self) -> bool:
         """Whether sliding dipoles somewhere on this rank carry less slip as they get denser."""
         denser = self._density * (1 + _SECANT)
-        flow_stress = self._on_faces(self._closure.flow_stress(denser, self._fraction))
+        flow_stress = self._on_faces(self._closure.flow_stress(denser, self._seen_fraction))
         slower = self._closure.decoupling_velocity(
-            denser, self._fraction, self._stress, flow_stress
+            denser, self._seen_fraction, self._seen_stress, flow_stress
         )
         falling = denser * np.abs(slower) < self._density * np.abs(self._decoupling)
         return bool(np.any(falling & (np.abs(self._fraction) < 0.1)))
@@ -114,6 +125,9 @@ class Transport:
         stress = self._stress
         spectrum = self._fft.forward(self._net_density)
         spectrum *= self._symbol
+        if self._coherence:
+            spectrum = spectrum.copy()  # The transforms in between would overwrite it.
+            self._coherence.find_short_waves(spectrum, self._means)
         self._fft.backward(spectrum, stress[1:])
         stress[:1] = self._grid.from_left(stress[-1:])
         _MEAN_FIELD.end()
@@ -121,11 +135,13 @@ class Transport:
         stress += self._spacing * self._history.stress(time, slip)
         if self._ripple is not None:
             stress += self._ripple
+        if self._coherence:
+            self._coherence.remove_short_waves(self._means, stress)
 
     def _decoupling_at(self, stress: Array) -> Array:
         return self._on_faces(
             self._closure.decoupling_velocity(
-                self._density, self._fraction, stress, self._flow_stress
+                self._density, self._seen_fraction, stress, self._flow_stress
             )
         )
 

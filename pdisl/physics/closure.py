@@ -13,6 +13,10 @@ class Closure(ABC):
     and stresses are τs in μb/(1−ν). A velocity is given as the stress that would drive it.
     """
 
+    # If True, the methods are shown only the waves of |g| and τ_m that span many kinks, and
+    # shorter waves act as `physics.coherence` describes. `gnd_fraction` is then |g|.
+    coherent_sliding = False
+
     @abstractmethod
     def flow_stress(self, density: Array, gnd_fraction: Array) -> Array:
         """τ_f s: the load below which the two signs stay locked."""

@@ -1,0 +1,73 @@
+"""The nodes of the table, and the closure's coefficients at each of them."""
+
+import numpy as np
+
+from pdisl.analysis.closure_table.averages import locked_dipoles, mixed_cell, sliding_dipoles
+from pdisl.arrays import Array
+from pdisl.physics.flow_stress import exact_strength
+from pdisl.physics.subcell_table import SubcellTable
+
+DENSITIES = np.concatenate([np.arange(2, 13) / 20, np.arange(7, 17) / 10, [1.8, 2, 2.25, 2.5, 3]])
+# A field passes through every g, so these avoid simple ratios such as 2:1, which lock unusually
+# well. Small g matters most: there one kink among many dipoles changes v_dc steeply.
+CELLS = (
+    *((1, 1), (65, 64), (33, 32), (17, 16), (11, 10), (13, 11), (9, 7)),
+    *((13, 9), (13, 8), (12, 5), (11, 3), (13, 2), (19, 1)),
+)
+# τ/f(u)
+LOADS = np.concatenate(
+    [
+        [0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.45, 0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.94],
+        [0.97, 0.99, 1, 1.01, 1.02, 1.04, 1.07, 1.1, 1.15, 1.2, 1.3, 1.45, 1.7, 2, 2.5, 3.5, 6],
+    ]
+)
+# Closer to the flow stress, the stiffness of a locked row at a fixed load diverges.
+_FIRMLY_LOCKED = 0.95
+
+
+def compute_table() -> SubcellTable:
+    averages = np.array([[cell_averages(*cell, u) for cell in CELLS] for u in DENSITIES])
+    mobility, pressure = averages[..., 0], averages[..., 1]
+    fractions = np.array([(plus - minus) / (plus + minus) for plus, minus in CELLS])
+    diffusivity = sliding_diffusivity(pressure, DENSITIES, fractions)
+    locked = (mobility == 0) & (LOADS < _FIRMLY_LOCKED)
+    for i, k in zip(*np.nonzero(locked.any(axis=1)), strict=True):
+        diffusivity[i, locked[i, :, k], k] = locked_diffusivity(DENSITIES[i], LOADS[k])
+    # Only the dipoles can spread without changing ρ_g, which the mean field holds fixed.
+    diffusivity = np.maximum(diffusivity, 0.0) * (1 - fractions[:, None] ** 2)
+    return SubcellTable(DENSITIES, fractions, LOADS, mobility.round(6), diffusivity.round(5))
+
+
+def cell_averages(positives: int, negatives: int, density: float) -> Array:
+    """Rows (v_dc/τ, P), one for each of LOADS."""
+    stresses = LOADS * exact_strength(density)
+    if positives == negatives:
+        averages = np.array(
+            [
+                sliding_dipoles(density, stress)
+                if load > 1
+                else (0.0, locked_dipoles(density, stress)[1])
+                for load, stress in zip(LOADS, stresses, strict=True)
+            ]
+        )
+    else:
+        averages = mixed_cell(positives, negatives, density, stresses)
+    averages[:, 0] /= stresses
+    return averages
+
+
+def sliding_diffusivity(pressure: Array, densities: Array, fractions: Array) -> Array:
+    """c₀ = 2 ∂P/∂u at fixed ρ_g, from P(u, g, τ/f).
+
+    The mean field evens out the slip rate, and so makes τ_m follow f(u): τ/f is held fixed too.
+    """
+    by_density = np.gradient(pressure, densities, axis=0, edge_order=2)
+    by_fraction = np.gradient(pressure, fractions, axis=1, edge_order=2)
+    return np.asarray(2 * (by_density - (fractions / densities[:, None])[..., None] * by_fraction))
+
+
+def locked_diffusivity(density: float, load: float) -> float:
+    """c₀ = 2 ∂(P + τz)/∂u at fixed τ: the load also pulls on a gradient of the offset z."""
+    stress, change = load * exact_strength(density), 1e-4
+    below, above = (locked_dipoles(density + shift, stress) for shift in (-change, change))
+    return (above[1] - below[1] + stress * (above[0] - below[0])) / change
