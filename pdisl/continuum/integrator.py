@@ -116,7 +116,7 @@ class Integrator:
     def _use_newton(self) -> None:
         self.ts.setIJacobian(self._jacobian, self._keep(self._grid.da.createMatrix()))
         # What a Krylov method leaves unsolved is lost from the counts.
-        self.ts.getSNES().getKSP().setTolerances(rtol=1e-10)
+        self.ts.getSNES().getKSP().setTolerances(rtol=1e-12)
 
     def _fit_stabiliser(self) -> None:
         """The stabilisers depend on the step, which the TS shortens after a rejection."""
