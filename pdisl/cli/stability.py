@@ -77,6 +77,11 @@ def execute(arguments: argparse.Namespace) -> int:
     return 0
 
 
+def _closure_name(run: "Run") -> str:
+    closure = run.continuum.closure
+    return f"{closure} closure" + (f", c₀ = {run.continuum.c0:g}" if closure == "published" else "")
+
+
 def _report_state(arguments: argparse.Namespace, run: "Run", found: "Stability") -> None:
     from pdisl.analysis.columns import rows
 
@@ -86,7 +91,7 @@ def _report_state(arguments: argparse.Namespace, run: "Run", found: "Stability")
     else:
         say(
             f"u = {found.density:.4g}, g = {found.gnd_fraction:.4g}, N = {run.scales.pairs:g}, "
-            f"{run.continuum.closure} closure; load {found.load:.4g}, "
+            f"{_closure_name(run)}; load {found.load:.4g}, "
             f"flow stress {found.flow_stress:.4g} (scaled units)\n"
         )
         print_table(["mode", "k", *names.values()], rows(found.by_mode), title="Growth rates")
@@ -123,14 +128,14 @@ def _report_diagram(arguments: argparse.Namespace, run: "Run", points: "Table") 
                     (ratio, *map(_SYMBOLS.get, select(own, load_ratio=ratio)["phase"]))
                     for ratio in reversed(distinct(own["load_ratio"]))
                 ],
-                title="\nDDD" if model == "ddd" else f"Continuum, {run.continuum.closure} closure",
+                title="\nDDD" if model == "ddd" else f"Continuum, {_closure_name(run)}",
             )
         say("\n" + ", ".join(f"{symbol} {phase}" for phase, symbol in _SYMBOLS.items()))
 
     def draw() -> "Figure":
         from pdisl.figures.stability import draw_phase_diagrams
 
-        title = f"Continuum, {run.continuum.closure} closure, N = {run.scales.pairs:g}"
+        title = f"Continuum, {_closure_name(run)}, N = {run.scales.pairs:g}"
         return draw_phase_diagrams(
             {title: select(points, model="continuum")}, select(points, model="ddd")
         )

@@ -1,7 +1,7 @@
 """Pictures of growth rates and of the phase diagram."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -32,7 +32,7 @@ def draw_rates(found: "Stability", closure: str, title: str = "") -> Figure:
     )
     style.tidy(right, style.label("stress"), "", "Mode 1")
     colour = style.model_colour("continuum", closure)
-    looks = {
+    looks: dict[str, dict[str, Any]] = {
         "smooth": {"color": style.GUIDE, "linestyle": "--"},
         "small_wave": {
             "color": colour,
@@ -44,7 +44,7 @@ def draw_rates(found: "Stability", closure: str, title: str = "") -> Figure:
         "ddd": {"color": style.DDD, "marker": "."},
     }
     # Far above the flow stress everything decays fast, which would flatten the band.
-    shown = found.by_load["load"] <= 1.61 * (found.flow_stress or np.inf)
+    shown = found.by_load["load"] <= 0.55 * found.by_load["load"].max()
     for method, name in found.method_names().items():
         left.plot(found.by_mode["mode"], found.by_mode[method], label=name, **looks[method])
         right.plot(found.by_load["load"][shown], found.by_load[method][shown], **looks[method])
@@ -108,7 +108,7 @@ def _shade(axes: Axes, points: Table) -> None:
     axes.plot(densities, edge_loads, "--", color=style.OTHERS[4], marker=".", markersize=3)
     axes.plot(fine_densities, flow_stress[:, 0], color=style.DDD, linewidth=1)
     axes.axvline(2**-0.5, color=style.GUIDE, linestyle=":")
-    axes.set_xlim(densities[[0, -1]])
+    axes.set_xlim(densities[0], densities[-1])
 
 
 def _upper_edge(ratios: np.ndarray, rates: np.ndarray) -> float:

@@ -129,11 +129,11 @@ class _Judge:
     def ddd_cycle(self, figure: str, tables: Tables) -> Iterator[Claim]:
         cycle = tables["cycle"]
         passed, distance = cycle["passed"], cycle["distance_from_start"]
+        period = miss = math.nan
         if passed[-1] >= 1:
-            period = np.interp(1, passed, cycle["t"]) - np.interp(0, passed, cycle["t"])
-            miss = np.interp(1, passed, distance) / distance[(passed >= 0) & (passed <= 1)].max()
-        else:
-            period = miss = math.nan
+            period = float(np.ptp(np.interp([0, 1], passed, cycle["t"])))
+            excursion = distance[(passed >= 0) & (passed <= 1)].max()
+            miss = float(np.interp(1, passed, distance) / excursion)
         yield Claim(
             "cycle",
             figure,

@@ -8,7 +8,7 @@ import numpy as np
 from pdisl.analysis.columns import Tables, distinct, select
 from pdisl.analysis.dipole_strength import FIT_RANGE
 from pdisl.analysis.paper.claim import Claim
-from pdisl.analysis.paper.subcell_data import PRINTED_LOAD
+from pdisl.analysis.paper.subcell_data import PAIR_DISTANCES, PRINTED_LOAD
 
 
 def subcell_claims(data: dict[str, Tables]) -> Iterator[Claim]:
@@ -150,20 +150,21 @@ def _dipole_strength(figure: str, tables: Tables) -> Iterator[Claim]:
 
 
 def _binding_stress(figure: str, tables: Tables) -> Iterator[Claim]:
-    distances = tables["strongest"]["distance"]
-    gain = tables["strongest"]["pair"] / tables["strongest"]["single"]
-    # Two dislocations that nearly coincide are simply one of twice the strength.
-    weakest = int(np.argmax(np.diff(gain) > 0))
-    best = weakest + int(np.argmax(gain[weakest:]))
+    largest, close = tables["largest"], PAIR_DISTANCES[1]
+    distances = largest["distance"]
+    between, anywhere = (largest[name] / largest["single"] for name in ("between", "anywhere"))
+    best, weakened = distances[np.argmax(between)], float(np.interp(close, distances, between))
     yield Claim(
         "binding",
         figure,
-        "Two dislocations bind most strongly about 2√2 s apart, and more weakly when closer.",
-        "a maximum within 5 % of that distance, and a closer pair is weaker than one dislocation",
+        "Two dislocations bind most strongly about 2√2 s apart, and more weakly when close.",
+        "between the two, as in a row, the stress peaks within 5 % of that distance and is below "
+        "one dislocation's for a close pair",
         {
-            "distance / s": distances[best],
-            "stress there / one dislocation's": gain[best],
-            f"at {distances[weakest]:.2f} s": gain[weakest],
+            "best distance / s": best,
+            "its stress / one dislocation's": between.max(),
+            f"the same at {close:g} s": weakened,
+            "outside that close pair": float(np.interp(close, distances, anywhere)),
         },
-        abs(distances[best] / math.sqrt(8) - 1) < 0.05 and gain[weakest] < 1,
+        abs(best / math.sqrt(8) - 1) < 0.05 and weakened < 1,
     )

@@ -86,11 +86,13 @@ def binding_stress() -> Tables:
         for distance in PAIR_DISTANCES
     )
     first = _lone_stress(fine)
-    strongest = [abs(first + _lone_stress(fine - distance)).max() for distance in distances]
-    return {
-        "stresses": stack(profiles),
-        "strongest": table(distance=distances, pair=strongest, single=abs(first).max()),
-    }
+    anywhere, between = [], []
+    for distance in distances:
+        both = abs(first + _lone_stress(fine - distance))
+        anywhere.append(both.max())
+        between.append(both[(fine >= 0) & (fine <= distance)].max())
+    largest = table(distance=distances, between=between, anywhere=anywhere, single=abs(first).max())
+    return {"stresses": stack(profiles), "largest": largest}
 
 
 def _lone_stress(x: Array) -> Array:

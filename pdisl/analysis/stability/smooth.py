@@ -7,10 +7,12 @@ differences drop the corner. For pure dipoles and the published closure that giv
 """
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pdisl.analysis.checks import check_uniform_load
 from pdisl.arrays import Array
 from pdisl.physics.closure import Closure
+from pdisl.physics.coherence import in_phase_mobility, in_phase_share
 from pdisl.physics.kinematics import gnd_fraction, sign_velocities
 from pdisl.physics.scales import Scales
 from pdisl.runfile import Run
@@ -24,42 +26,64 @@ def mean_state(scales: Scales) -> tuple[Array, Array]:
     return np.array([2 * scales.scaled_spacing]), np.array([fraction])
 
 
-def uniform_flow_stress(run: Run) -> float:
-    """τ_f of the uniform state by the run's closure."""
-    return float(run.closure().flow_stress(*mean_state(run.scales))[0]) / run.scales.scaled_spacing
+def uniform_flow_stress(run: Run, dipoles_only: bool = False) -> float:
+    """τ_f by the run's closure: of the uniform state, or of pure dipoles at the same density."""
+    density, fraction = mean_state(run.scales)
+    threshold = run.closure().flow_stress(density, 0 * fraction if dipoles_only else fraction)
+    return float(threshold[0]) / run.scales.scaled_spacing
 
 
-def smooth_rates(run: Run, modes: Array, load: float | None = None) -> Array:
+def smooth_rates(run: Run, modes: ArrayLike, load: float | None = None) -> Array:
     """The largest real part of λ for each mode m = k/2π. By default at the run's load."""
     check_uniform_load(run)
     scales, closure = run.scales, run.closure()
     load = run.load.stress if load is None else load
+    waves = np.asarray(modes, dtype=float)[:, None, None]
+    k = 2 * np.pi * waves
+    stress = np.array([load * scales.scaled_spacing])
+    diffusivity = np.mean(closure.diffusivity(*mean_state(scales), stress)) / (2 * scales.pairs)
+    if scales.positives == scales.negatives and abs(load) <= uniform_flow_stress(run):
+        # Locked dipoles only diffuse. The other root is 0, for GNDs that the wave never makes.
+        return -diffusivity * k.ravel() ** 2
+
     state = np.array([scales.positives / scales.pairs, scales.negatives / scales.pairs, load])
     steps = _DIFFERENCE * np.diag([1, 1, max(abs(load), 1e-3)])
     # A density that is absent can only increase.
     above, below = state + steps, np.maximum(state - steps, [0, 0, -np.inf])
     widths = np.diag(above - below)
-    slopes = (_fluxes(scales, closure, above) - _fluxes(scales, closure, below)) / widths
     dipole_slopes = (above[:, :2].min(axis=1) - below[:, :2].min(axis=1))[:2] / widths[:2]
-    stress = np.array([load * scales.scaled_spacing])
-    diffusivity = np.mean(closure.diffusivity(*mean_state(scales), stress)) / (2 * scales.pairs)
 
-    k = 2 * np.pi * np.asarray(modes, dtype=float)[:, None, None]
-    if scales.positives == scales.negatives and abs(load) <= uniform_flow_stress(run):
-        # Locked dipoles only diffuse. The other root is 0, for GNDs that the wave never makes.
-        return -diffusivity * k.ravel() ** 2
-    # The mean field adds −i sign(k)/2 times ρ_g to the stress.
-    transport = slopes[:, :2] - 0.5j * np.outer(slopes[:, 2], [1, -1])
+    def flux_slopes(in_phase: bool) -> Array:
+        high, low = (_fluxes(scales, closure, load, end, in_phase) for end in (above, below))
+        slopes = (high - low) / widths
+        # The mean field adds −i sign(k)/2 times ρ_g to the stress.
+        return slopes[:, :2] - 0.5j * np.outer(slopes[:, 2], [1, -1])
+
+    transport = flux_slopes(in_phase=False)
+    if closure.coherent_sliding:
+        share = in_phase_share(np.sqrt(2) * abs(scales.positives - scales.negatives) / waves)
+        transport = (1 - share) * transport + share * flux_slopes(in_phase=True)
     matrices = -1j * k * transport - diffusivity * k**2 * np.outer([1, 1], dipole_slopes)
     present = np.flatnonzero(state[:2])
     return np.linalg.eigvals(matrices[:, present][:, :, present]).real.max(axis=1)
 
 
-def _fluxes(scales: Scales, closure: Closure, states: Array) -> Array:
-    """ρ⁺v⁺ and ρ⁻v⁻ for each row (ρ⁺, ρ⁻, τ_m) of `states`."""
+def _fluxes(scales: Scales, closure: Closure, load: float, states: Array, in_phase: bool) -> Array:
+    """ρ⁺v⁺ and ρ⁻v⁻ for each row (ρ⁺, ρ⁻, τ_m) of `states`.
+
+    Of a wave that acts in phase, the closure is shown the density but neither g nor τ_m.
+    """
     plus, minus, stress = np.ascontiguousarray(states.T)
     spacing = scales.scaled_spacing
     density, fraction = (plus + minus) * spacing, gnd_fraction(plus, minus)
-    threshold = closure.flow_stress(density, fraction)
-    decoupling = closure.decoupling_velocity(density, fraction, stress * spacing, threshold)
-    return np.array([plus, minus]) * sign_velocities(fraction, stress, decoupling / spacing)
+    shown_fraction = np.full(3, mean_state(scales)[1][0]) if in_phase else fraction
+    shown_stress = np.full(3, float(load)) if in_phase else stress
+    threshold = closure.flow_stress(density, shown_fraction)
+    decoupling = closure.decoupling_velocity(
+        density, shown_fraction, shown_stress * spacing, threshold
+    )
+    decoupling = decoupling / spacing
+    if in_phase:
+        mobility = in_phase_mobility(shown_fraction[-1], float(load), decoupling[-1])
+        decoupling += mobility * (stress - load)
+    return np.array([plus, minus]) * sign_velocities(fraction, stress, decoupling)

@@ -73,7 +73,9 @@ def stability(
     check_modes(modes)
     methods = ["smooth", "small_wave", "own_wave", *(["ddd"] if ddd else [])]
     flow_stress = uniform_flow_stress(run)
-    loads = _SCAN * (flow_stress or abs(run.load.stress) or 1.0)
+    loads = _SCAN * (uniform_flow_stress(run, dipoles_only=True) or abs(run.load.stress) or 1.0)
+    if run.scales.positives != run.scales.negatives:
+        loads = np.union1d(loads, flow_stress * _SCAN[_SCAN > 0.99])
 
     points = [(mode, run.load.stress) for mode in modes] + [(1, load) for load in loads]
     grid = list(itertools.product(methods, points))

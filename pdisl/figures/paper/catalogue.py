@@ -44,7 +44,7 @@ CATALOGUE = {
     "binding-stress": Entry(
         "The binding stress of two dislocations",
         "The stress that two positive dislocations exert on the other slip plane, and its largest "
-        "size against their distance. Two that nearly coincide act as one of twice the strength.",
+        "size against their distance. In a row, every point lies between two dislocations.",
         lambda tables, _: few_dislocations.binding_stress(tables),
     ),
     "instability": Entry(

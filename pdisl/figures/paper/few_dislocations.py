@@ -2,7 +2,6 @@
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
 from pdisl.analysis.columns import Tables, distinct, select
 from pdisl.figures import style
@@ -41,7 +40,6 @@ def gnd_fraction(tables: Tables) -> Figure:
         style.tidy(axes, fraction, FLOW_STRESS if axes is panels[0] else "", f"$u$ = {density:g}")
         formula = own["formula"][g == 0] * (1 - fine) ** 2
         axes.plot(fine, formula, "--", color=style.PUBLISHED, label="the paper's formula")
-        axes.plot(g, own["upper_bound"], "_", color=style.GUIDE, ms=8, label="its upper bound")
         axes.plot(
             g,
             own["flow_stress"],
@@ -70,14 +68,15 @@ def binding_stress(tables: Tables) -> Figure:
         axes.plot(own["x"], own["second"], "-.", color=style.OTHERS[1], label="second")
         axes.plot(own["x"], own["first"] + own["second"], color=style.OTHERS[0], label="both")
         axes.sharey(panels[0])
-    strongest = tables["strongest"]
+    largest = tables["largest"]
     style.tidy(last, "distance  [$s$]", rf"largest $|\tau|$  [{STRESS_UNIT}]", "Binding stress")
-    last.plot(strongest["distance"], strongest["pair"], color=style.OTHERS[0])
-    guides: list[Line2D] = [
-        last.axhline(strongest["single"][0], color=style.OTHERS[4], linestyle="--"),
-        last.axvline(8**0.5, color=style.GUIDE, linestyle=":"),
-    ]
-    last.legend(guides, ["one dislocation", r"$2\sqrt{2}\,s$"], frameon=False, loc="lower right")
+    last.plot(largest["distance"], largest["between"], color=style.OTHERS[0], label="between them")
+    last.plot(
+        largest["distance"], largest["anywhere"], ":", color=style.OTHERS[0], label="anywhere"
+    )
+    last.axhline(largest["single"][0], color=style.OTHERS[4], ls="--", label="one dislocation")
+    last.axvline(8**0.5, color=style.GUIDE, linewidth=0.6, label=r"$2\sqrt{2}\,s$")
+    last.legend(frameon=False, loc="lower right", fontsize=9)
     last.set(xlim=(0, None), ylim=(0, None))
     figure.legend(
         *axes.get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False

@@ -80,7 +80,7 @@ def phase_diagram(tables: Tables, names: Names) -> Figure:
 
 def ddd_cycle(tables: Tables, names: Names) -> Figure:
     figure = style.new_figure(11, 7.5)
-    top, bottom = figure.subfigures(2, 1, height_ratios=(2.6, 1))
+    top, bottom = figure.subfigures(2, 1, squeeze=False, height_ratios=(2.6, 1))[:, 0]
     panels = top.subplots(2, 3, sharex=True, sharey=True).ravel()
     cycle = tables["cycle"]
     start = tables["panels"]["t"][0]
@@ -107,7 +107,7 @@ def ddd_cycle(tables: Tables, names: Names) -> Figure:
 def _layout(history: Table, names: Names, columns: tuple[str, str]) -> tuple[Figure, np.ndarray]:
     """An empty panel for each solution, above two panels of their histories."""
     figure = style.new_figure(11.5, 7)
-    top, bottom = figure.subfigures(2, 1)
+    top, bottom = figure.subfigures(2, 1, squeeze=False)[:, 0]
     panels = top.subplots(1, len(names), sharey=True)
     for axes, name in zip(panels, names.values(), strict=True):
         style.tidy(axes, style.label("x"), style.label("rho") if axes is panels[0] else "", name)
