@@ -42,9 +42,12 @@ def test_one_sign_relaxes_as_the_roots_of_a_polynomial(sign, stepping, summation
 @pytest.mark.parametrize(("stepping", "order"), [("explicit", 5), ("implicit", 3)])
 def test_order_in_time(stepping, order):
     errors = []
-    for steps in (8, 16):
+    for steps in (16, 32):
         with solving(
-            placed_problem(0.0, START, [], 0.01), stepping=stepping, ts_adapt_type="none"
+            placed_problem(0.0, START, [], 0.01),
+            stepping=stepping,
+            ts_adapt_type="none",
+            ts_rtol=1e-10,
         ) as solver:
             for time in np.linspace(0, 0.1, steps + 1)[1:]:
                 solver.clock.step_size = 1.0

@@ -134,6 +134,15 @@ def test_auto_goes_implicit_while_locked_and_explicit_once_sliding():
         assert solver.reach(30.0).reach(32.0).model.slip() == pytest.approx(slip, abs=1e-4)
 
 
+def test_no_step_leaps_over_the_breaking_up_of_dipoles():
+    with solving(BREAKING_FREE, ts_rtol=1e-8) as solver:
+        expected = solver.reach(30.0).reach(31.0).model.slip()
+    for pause in np.linspace(30.05, 30.5, 10):
+        with solving(BREAKING_FREE) as solver:
+            found = solver.reach(30.0).reach(pause).reach(31.0).model.slip()
+            assert found == pytest.approx(expected, abs=1e-4)
+
+
 def test_a_restart_is_exact_across_changes_of_method():
     agree, details = restarts_agree(BREAKING_FREE, 31.5, 5)
     assert agree
@@ -145,6 +154,10 @@ def test_a_restart_is_exact_across_changes_of_method():
 )
 def test_a_restart_is_exact_under_a_load_that_follows_the_slip(choices):
     assert restarts_agree(sine_problem(Machine(0.3, 1.0, 2.0), 11, 10), 0.05, 3, **choices)[0]
+
+
+def test_a_restart_is_exact_under_a_constant_load_which_reuses_a_stage():
+    assert restarts_agree(sine_problem(0.4, 11, 10), 0.5, 3)[0]
 
 
 @pytest.mark.parametrize("ranks", [2, 3])

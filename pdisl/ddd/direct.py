@@ -73,7 +73,8 @@ class DirectSum:
             self._columns[layout.places(row, np.arange(count))] = row * middle + np.arange(count)
         self._everyone = np.empty(positives + negatives)
         self._gathered = [self._everyone, (layout.sizes.tolist(), None), MPI.DOUBLE]
-        self._first = int(layout.offsets[self._comm.rank])
+        # A divided sum works out a term for every rank's dislocations, an undivided one our own.
+        self._first = 0 if self._divided else int(layout.offsets[self._comm.rank])
 
     def velocities(self, positions: Array, load: float, out: Array) -> bool:
         """Fill `out` under a uniform load; False, on all ranks, if a row is out of order."""
@@ -82,16 +83,17 @@ class DirectSum:
             comm.Allgatherv(positions, self._gathered)
             positions = self._everyone
         if not self._divided:
-            return _velocities(
-                positions, self._columns, self._points, self._positives, self._gap, load, 0, 1,
-                self._first, out,
-            )  # fmt: skip
-        ordered = _velocities(
-            positions, self._columns, self._points, self._positives, self._gap, load, comm.rank,
-            comm.size, 0, self._everyone,
-        )  # fmt: skip
+            return self.share(positions, load, 0, 1, out)
+        ordered = self.share(positions, load, comm.rank, comm.size, self._everyone)
         comm.Reduce_scatter(self._everyone, out, self._layout.sizes.tolist())
         return ordered
+
+    def share(self, positions: Array, load: float, part: int, parts: int, out: Array) -> bool:
+        """One of `parts` terms of the velocities, from the positions of all ranks."""
+        return _velocities(
+            positions, self._columns, self._points, self._positives, self._gap, load, part, parts,
+            self._first, out,
+        )  # fmt: skip
 
 
 @kernel
@@ -213,11 +215,11 @@ def _add_within(points: Array, i: int) -> None:
 
 
 @kernel
-def _two_cotangents(first: float, second: float, others: Lanes) -> tuple[Lanes, Lanes]:
-    """Division is the slowest step, so these two share one."""
+def _two_cotangents(first: float, second: float, others: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """Two numerators and their common factor: division is the slowest step, so they share one."""
     sine_0, sine_1 = first - others, second - others
     shared = 1.0 / (sine_0 * sine_1)
-    return (first * others + 1.0) * sine_1 * shared, (second * others + 1.0) * sine_0 * shared
+    return (first * others + 1.0) * sine_1, (second * others + 1.0) * sine_0, shared
 
 
 @kernel
@@ -226,10 +228,12 @@ def _add_along(points: Array, i: int, start: int, stop: int) -> None:
     sum_0 = sum_1 = sum_2 = sum_3 = spread(0.0)
     for j in range(start, stop, WIDTH):
         others = load(points, _TANGENT, j)
-        g_0, g_1 = _two_cotangents(lane(own, 0), lane(own, 1), others)
-        g_2, g_3 = _two_cotangents(lane(own, 2), lane(own, 3), others)
-        sum_0, sum_1, sum_2, sum_3 = sum_0 + g_0, sum_1 + g_1, sum_2 + g_2, sum_3 + g_3
-        store(points, FIELD, j, load(points, FIELD, j) - ((g_0 + g_1) + (g_2 + g_3)) * sign)
+        top_0, top_1, first = _two_cotangents(lane(own, 0), lane(own, 1), others)
+        top_2, top_3, second = _two_cotangents(lane(own, 2), lane(own, 3), others)
+        sum_0, sum_1 = sum_0 + top_0 * first, sum_1 + top_1 * first
+        sum_2, sum_3 = sum_2 + top_2 * second, sum_3 + top_3 * second
+        reaction = (top_0 + top_1) * first + (top_2 + top_3) * second
+        store(points, FIELD, j, load(points, FIELD, j) - reaction * sign)
     store(points, FIELD, i, load(points, FIELD, i) + totals(sum_0, sum_1, sum_2, sum_3) * sign)
 
 

@@ -28,6 +28,7 @@ class StageSolver:
         self._comm, self._sizes = state.comm, (state.getSizes(),) * 2
         self._linearised = Linearised(velocity, lengths)
         self._time = self._shift = self._last_residual = math.nan
+        self._scale = 1.0
         self._positions, self._velocities = np.empty((2, lengths.values.size))
         self._columns, self._slopes = np.empty((0, 0), PETSc.IntType), np.empty((0, 0))
         self._allowed_errors = np.empty(0)
@@ -38,6 +39,9 @@ class StageSolver:
         self._near: Any = None
         ts.setIFunction(self._function, self._residual)
         ts.setIJacobian(self._jacobian, self._operator, self._operator)
+        if ts.getType() == "arkimex":
+            # Without an explicit part, a newer PETSc spends a solve on each step's first slope.
+            ts.setRHSFunction(lambda _ts, _time, _positions, out: out.zeroEntries(), None)
         snes = ts.getSNES()
         snes.setTolerances(max_it=8)
         snes.setConvergenceTest(self._converged)
@@ -61,6 +65,12 @@ class StageSolver:
         values, product = direction.array_r, out.array_w
         self._linearised.apply(values, product)
         np.subtract(self._shift * values, product, out=product)
+        if self._scale != 1:
+            product *= self._scale
+
+    def scale(self, _: Any, factor: float) -> None:
+        """PETSc's DIRK methods call this."""
+        self._scale *= factor
 
     def close(self) -> None:
         for item in (self._operator, self._residual, self._near):
@@ -88,8 +98,8 @@ class StageSolver:
     def _jacobian(self, ts: Any, time: float, x: Any, rates: Any, shift: float, *_: Any) -> None:
         # PETSc has just asked for the function at this point.
         self._linearised.move_to(self._time, self._positions, self._velocities)
-        if shift != self._shift:
-            self._shift = shift
+        if shift != self._shift or self._scale != 1:
+            self._shift, self._scale = shift, 1.0
             values = -self._slopes
             values[:, 0] += shift
             self._near.setValuesCSR(self._starts, self._columns.ravel(), values.ravel())

@@ -14,11 +14,12 @@ from pdisl.parallel.petsc import PETSc
 from pdisl.parallel.stepper import create_ts
 
 PREFIX = "ddd_"
-DEFAULT_TOLERANCE = 1e-4
+DEFAULT_TOLERANCE = 1e-5
 # No step can place a dislocation better than its coordinate is rounded.
 _ROUNDING = 8 * np.finfo(float).eps
 _MOST_RETRIES = 40
 _EXPLICIT_TYPES = ("rk", "euler", "ssp")
+_LAST_STAGE_IS_FIRST = ("3bs", "5dp", "5bs")
 _FLOATING_POINT_ERROR = 72
 
 
@@ -67,6 +68,13 @@ class Integrator:
         self.tolerance, self._absolute_tolerance = ts.getTolerances()
         ts.setTolerances(rtol=_ROUNDING, atol=self._allowed_errors)
         self._one_step_method = ts.getType() != "bdf"
+        # A step can take over the last stage of the one before, if the load stays the same.
+        self._reuses_stage = (
+            velocity.constant_load
+            and ts.getType() == "rk"
+            and ts.getRKType() in _LAST_STAGE_IS_FIRST
+        )
+        self._last_stage: Any = None
 
     def __getattr__(self, name: str) -> Any:
         value = getattr(self.solver, name)
@@ -92,13 +100,16 @@ class Integrator:
             allowed += self._absolute_tolerance
         if self._stages:
             self._stages.begin_step(self._state.array_r, allowed)
-        if self._one_step_method:
-            # A stage kept from the last step would be missing after a restart.
+        # What is kept from the last step must be exactly what a restarted run would compute.
+        if self._one_step_method and not self._can_reuse_stage():
             ts.restartStep()
         for _ in range(_MOST_RETRIES):
             velocity.saw_disorder = False
             self._attempt(time)
             failed = ts.getConvergedReason() < 0
+            if self._reuses_stage and not failed:
+                # The two differ by rounding only.
+                self._last_stage.copy(self._state)
             if not velocity.saw_disorder and (failed or self._lengths.update(self._state.array_r)):
                 return
             self._retries += 1
@@ -118,8 +129,13 @@ class Integrator:
     def destroy(self) -> None:
         if self._stages:
             self._stages.close()
+        self._last_stage = None
         for item in (self.solver, self._before, self._allowed_errors):
             item.destroy()
+
+    def _can_reuse_stage(self) -> bool:
+        kept = self._reuses_stage and self._last_stage is not None
+        return kept and self._state.equal(self._last_stage)
 
     def _attempt(self, time: float) -> None:
         try:
@@ -135,4 +151,5 @@ class Integrator:
             raise RunError(f"the velocities are not finite after t = {time:.6g}") from error
 
     def _right_hand_side(self, ts: Any, time: float, positions: Any, out: Any) -> None:
+        self._last_stage = positions
         self._velocity.evaluate(time, positions.array_r, out.array_w)

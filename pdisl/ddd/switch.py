@@ -11,7 +11,7 @@ from pdisl.ddd.linearised import Linearised
 from pdisl.ddd.velocity import Velocity
 
 # An explicit step takes this many sums, and is stable up to this step × the fastest decay rate.
-_EXPLICIT_SUMS, _STABLE = 8, 4.0
+_EXPLICIT_SUMS, _STABLE = 7, 4.0
 # An implicit step takes about this many sums' time for each of its own, and this many to set up.
 _IMPLICIT_WEIGHT, _IMPLICIT_SET_UP = 3, 50
 # How many sums implicit steps may fall behind explicit ones before they are given up.
@@ -30,7 +30,6 @@ class _Record:
     credit: float = 0.0
     saved: float = 0.0
     last_time: float = 0.0
-    last_sums: float = 0
 
 
 class Switch:
@@ -43,6 +42,7 @@ class Switch:
         self._velocity, self._lengths = velocity, lengths
         self._linearised = Linearised(velocity, lengths)
         self._record = _Record()
+        self._sums_before_step = 0
 
     @property
     def implicit(self) -> bool:
@@ -69,22 +69,23 @@ class Switch:
             if not record.implicit and step * record.decay_rate > 0.7 * _STABLE:
                 record.implicit, record.credit, record.saved = 1, _CREDIT, 0.0
         record.implicit_steps += record.implicit
-        record.last_time, record.last_sums = time, self._velocity.evaluations
+        record.last_time, self._sums_before_step = time, self._velocity.evaluations
         return longest
 
     def memory(self) -> dict[str, float]:
-        return asdict(self._record) | {"sums": self._velocity.evaluations}
+        sums = self._velocity.evaluations - self._sums_before_step if self.implicit else 0
+        return asdict(self._record) | {"last_sums": sums}
 
     def resume(self, memory: dict[str, float]) -> None:
         # A run that was started with another choice of stepping has left no record.
-        if "sums" in memory:
-            self._record = _Record(**{field.name: memory[field.name] for field in fields(_Record)})
-            self._velocity.evaluations = int(memory["sums"])
+        names = [field.name for field in fields(_Record)]
+        self._record = _Record(**{name: memory[name] for name in names if name in memory})
+        self._sums_before_step = self._velocity.evaluations - int(memory.get("last_sums", 0))
 
     def _still_pays(self, time: float) -> bool:
         record = self._record
         explicit_steps = (time - record.last_time) * record.decay_rate / _STABLE
-        sums = self._velocity.evaluations - record.last_sums
+        sums = self._velocity.evaluations - self._sums_before_step
         saved = _EXPLICIT_SUMS * explicit_steps - (_IMPLICIT_WEIGHT * sums + _IMPLICIT_SET_UP)
         record.saved += saved
         record.credit = min(record.credit + saved, _CREDIT)

@@ -7,6 +7,7 @@ from pdisl.ddd.direct import DirectSum
 from pdisl.ddd.fast import FastSum
 from pdisl.ddd.layout import SIGNS, Layout
 from pdisl.parallel.petsc import log_event
+from pdisl.physics.loads import Constant
 from pdisl.physics.problem import Problem
 from pdisl.physics.profiles import starting_positions
 
@@ -20,7 +21,7 @@ def choose_sum(layout: Layout, plane_gap: float, summation: str) -> DirectSum | 
         count, ranks = sum(layout.totals), layout.comm.size
         fast = _PER_DISLOCATION * count / ranks + _PER_EXCHANGE * (ranks > 1)
         summation = "fast" if fast < _PER_PAIR * count**2 / ranks else "direct"
-    return {"direct": DirectSum, "fast": FastSum}[summation](layout, plane_gap)
+    return FastSum(layout, plane_gap) if summation == "fast" else DirectSum(layout, plane_gap)
 
 
 class Velocity:
@@ -30,6 +31,7 @@ class Velocity:
         self._pairs = scales.pairs
         self.plane_gap = scales.plane_gap
         self._history, self._ripple = problem.load.history, problem.load.ripple
+        self.constant_load = isinstance(self._history, Constant)
         self.sum = choose_sum(layout, scales.plane_gap, summation)
         profiles = problem.positive_start, problem.negative_start
         self.start = np.concatenate(
