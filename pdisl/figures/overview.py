@@ -81,7 +81,7 @@ def _draw_profiles(total: Axes, gnd: Axes, tracks: Sequence[Track]) -> None:
     for track, index, look in curves:
         profiles = track.profiles(index)
         for axes, name in ((total, "rho_tot"), (gnd, "rho_g")):
-            track.plot(axes, ("x", profiles["x"]), (name, profiles[name]), **look)
+            track.plot(axes, ("x", profiles["x"]), (name, profiles[name]), 1, **look)
     for axes in (total, gnd):
         steady_limits(axes, tracks[0].units.convert("rho", 0.01))
         axes.set_xlim(max((track.box for track in tracks), key=max))

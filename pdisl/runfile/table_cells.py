@@ -41,7 +41,7 @@ def heading(cell: str) -> tuple[str | None, str | None]:
 
 
 def is_unit(cell: str) -> bool:
-    return re.fullmatch(rf"[\[(].*[\])]|{_UNIT}", bare(cell), re.IGNORECASE) is not None
+    return re.fullmatch(rf"[\[(][^\[(]*[\])]|{_UNIT}", bare(cell), re.IGNORECASE) is not None
 
 
 def unit(cell: str) -> str | None:
