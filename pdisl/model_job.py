@@ -173,7 +173,7 @@ class ModelJob:
         if isinstance(error, PETSc.Error):
             cause = f"PETSc failed ({explain(error)})"
         elif isinstance(error, OSError):
-            cause = f"cannot write the results ({error.strerror or error})"
+            cause = f"a file could not be read or written ({error})"
         elif isinstance(error, RunError):
             cause = str(error)
         else:
