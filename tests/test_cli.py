@@ -121,6 +121,19 @@ def test_overwrite_replaces_results_and_keeps_other_files(tmp_path):
     assert (tmp_path / "notes.txt").read_text() == "mine"
 
 
+def test_info_shows_physical_units_unless_asked_not_to(tmp_path, capsys):
+    run = small_run(material={"preset": "copper", "drag": 1e-5}, load={"stress": "12 MPa"})
+    pdisl.simulate(run, "continuum", out=tmp_path)
+    for flags, header, stress in [
+        ([], "stress [MPa]", " 12 "),
+        (["--units=scaled"], "stress  ", " 0.0825 "),
+    ]:
+        assert main(["info", str(tmp_path), *flags]) == 0
+        lines = capsys.readouterr().out.splitlines()
+        assert header in lines[0]
+        assert stress in lines[2]
+
+
 def test_a_title_cannot_drive_the_terminal(tmp_path, capsys):
     pdisl.simulate(small_run(title="[red]\x1b[2J"), "continuum", out=tmp_path)
     assert main(["info", str(tmp_path)]) == 0

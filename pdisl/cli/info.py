@@ -5,11 +5,18 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pdisl.cli.output import print_json, print_table, say
-from pdisl.errors import InputError
 
 if TYPE_CHECKING:
     from pdisl.results.reading import Results
 
+# key in the summary: header, and the variable whose unit it has
+_COLUMNS = {
+    "time": ("t", "t"),
+    "amplitude_ratio": ("amplitude ratio", "amplitude_ratio"),
+    "slip": ("slip", "slip"),
+    "stress": ("stress", "stress"),
+    "peak_density": ("peak density", "rho"),
+}
 _SI_SYMBOLS = {"position": "m", "density": "1/m", "stress": "Pa", "time": "s", "slip": "m"}
 
 
@@ -28,8 +35,6 @@ def execute(arguments: argparse.Namespace) -> int:
 
     results = open_results(arguments.folder)
     run, summary = results.run, results.summary
-    if arguments.units == "physical" and not run.si_units:
-        raise InputError("--units physical needs a [material] section in the run. Leave it out.")
     if arguments.json:
         units = {"natural_units": run.scales.natural_units(), "si_units": run.si_units}
         print_json(summary | units | {"models": headlines(results)})
@@ -77,24 +82,23 @@ def headlines(results: "Results") -> dict[str, dict[str, Any]]:
 
 
 def print_headlines(results: "Results", units: str | None = None) -> None:
-    si = None if units == "scaled" else results.run.si_units
-    columns = {
-        "time": ("t [µs]", si["time"] * 1e6) if si else ("t", 1),
-        "amplitude_ratio": ("amplitude ratio", 1),
-        "slip": ("slip [nm]", si["slip"] * 1e9) if si else ("slip", 1),
-        "stress": ("stress [MPa]", si["stress"] / 1e6) if si else ("stress", 1),
-        "peak_density": ("peak density [1/µm]", si["density"] / 1e6) if si else ("peak density", 1),
-        "steps": ("steps", 1),
-    }
+    from pdisl.analysis.units import units_of
+
+    shown = units_of(results.run, None if units is None else units == "physical")
     rows = []
     for name, record in headlines(results).items():
+        # Rounding keeps the zero of a sine wave from showing as 1e-16.
         numbers = [
-            None if record.get(key) is None else record[key] * factor
-            for key, (_, factor) in columns.items()
+            None if record.get(key) is None else shown.convert(variable, round(record[key], 13))
+            for key, (_, variable) in _COLUMNS.items()
         ]
         seconds = record.get("seconds") and round(record["seconds"], 1)
         outcome = ": ".join(filter(None, (record["status"], record.get("reason"))))
         label = f"{name} ({record['closure']})" if "closure" in record else name
-        rows.append([label, *numbers, seconds, outcome])
-    headers = ["model", *(header for header, _ in columns.values()), "seconds", "outcome"]
+        rows.append([label, *numbers, record.get("steps"), seconds, outcome])
+    labels = (
+        f"{header} [{unit}]" if (unit := shown.name(variable)) else header
+        for header, variable in _COLUMNS.values()
+    )
+    headers = ["model", *labels, "steps", "seconds", "outcome"]
     print_table(headers, rows, results.run.title or None)

@@ -7,6 +7,7 @@ import time
 from pathlib import Path
 from typing import Any
 
+from pdisl.analysis.units import Units
 from pdisl.cli.output import warn
 from pdisl.request import Observer
 
@@ -18,7 +19,8 @@ _LONGEST_SILENCE_SECONDS = 60.0
 class Progress(Observer):
     """For rank 0. It draws between steps, without a thread that would compete with the solver."""
 
-    def __init__(self, allow_bar: bool) -> None:
+    def __init__(self, units: Units, allow_bar: bool) -> None:
+        self._units = units
         self._wants_bar = allow_bar and _ends_on_a_terminal()
         self._bar: Any = None
         self._noted: set[str] = set()
@@ -37,7 +39,9 @@ class Progress(Observer):
         elif now > self._next:
             pace = (now - self._first_step[0]) / max(time - self._first_step[1], 1e-300)
             left = datetime.timedelta(seconds=round(min(pace * (self._end - time), 1e9)))
-            text = f"t = {time:.4g} of {self._end:g} ({time / self._end:.0%}), {left} left"
+            reached, end = (self._units.convert("t", value) for value in (time, self._end))
+            goal = f"{end:g} {self._units.name('t') or ''}".rstrip()
+            text = f"t = {reached:.4g} of {goal} ({time / self._end:.0%}), {left} left"
             if self._wants_bar:
                 self._draw(time, text)
                 self._next = now + _BAR_SECONDS

@@ -82,6 +82,7 @@ def _checked_request(arguments: argparse.Namespace) -> "Request":
 
 
 def _solve(request: "Request", comm: Any) -> "Results":
+    from pdisl.analysis.units import units_of
     from pdisl.cli.progress import Progress
     from pdisl.job import execute
     from pdisl.parallel.options import words_in_database
@@ -91,7 +92,7 @@ def _solve(request: "Request", comm: Any) -> "Results":
         monitored = any("monitor" in word for word in request.petsc_options)
         request = dataclasses.replace(
             request,
-            observer=Progress(allow_bar=not monitored),
+            observer=Progress(units_of(request.run), allow_bar=not monitored),
             deadline=min(request.deadline, seconds_left_in_job() + time.monotonic()),
         )
     return execute(request, comm)
