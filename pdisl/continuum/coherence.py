@@ -1,71 +1,94 @@
-"""Splits the mean field into the waves that span many kinks, and those that act in step."""
+"""Removes from the mean field the share that acts on dipoles in step, and applies it apart."""
 
-import math
 
 import numpy as np
 
 from pdisl.arrays import Array
 from pdisl.compiled import kernel
 from pdisl.continuum.grid import Grid
-from pdisl.parallel.fft import FourStepFFT, SerialFFT, Spectrum
-from pdisl.physics.coherence import in_phase_mobility, in_phase_share
+from pdisl.physics.coherence import in_phase_mobility, in_phase_share, phase_spread
 from pdisl.physics.scales import Scales
 
 
 class Coherence:
-    """The closure is asked about `fraction` and `stress`, the long waves of |g| and τ_m."""
+    """The closure is shown `fraction` and `stress` in place of g and τ_m."""
 
-    def __init__(self, grid: Grid, fft: SerialFFT | FourStepFFT, scales: Scales) -> None:
-        self._grid, self._fft, self._scales = grid, fft, scales
-        modes = np.abs(fft.modes())
-        self._is_wave = (modes > 0).astype(float)
-        self._per_mode = 1 / np.maximum(modes, 1)
-        self._short = np.empty((2, grid.faces))
-        self._kinks = np.empty(grid.faces)
+    def __init__(self, grid: Grid, scales: Scales) -> None:
+        self._grid, self._scales = grid, scales
+        self._mean_net_density = (scales.positives - scales.negatives) / scales.pairs
+        self._share = 0.0
+        self._in_step = np.empty(grid.faces)
         self.fraction, self.stress = np.empty((2, grid.faces))
 
-    def find_short_waves(self, stress_spectrum: Spectrum, means: Array) -> None:
-        """From the spectrum of τ_m, which is left as it is, and ρ± at the faces."""
-        grid, fft, short = self._grid, self._fft, self._short
-        mean_square = grid.total(_find_kinks(means, self._kinks))[0] / grid.cells
-        phase_spread = self._scales.pairs * math.sqrt(2 * mean_square)
-        share = in_phase_share(phase_spread * self._per_mode) * self._is_wave
-        fft.backward(stress_spectrum * share, short[0, 1:])
-        fft.backward(fft.forward(self._kinks[1:]) * share, short[1, 1:])
-        short[:, 0] = grid.from_left(short[:, -1])
+    def split(
+        self, net_density: Array, means: Array, internal: Array, applied: Array | float
+    ) -> None:
+        """From ρ_g in the cells, and ρ± and the two parts of τ_m at the faces."""
+        sums = np.array([_sums(net_density, self._mean_net_density, means)])
+        if self._grid.comm.size > 1:
+            mine, sums = sums, np.empty((self._grid.comm.size, sums.size))
+            self._grid.comm.Allgather(mine, sums)
+        variance, mean_kinks = _combine(sums, self._grid.cells)
+        self._share = share = float(in_phase_share(phase_spread(self._scales, variance)))
+        _split(means, internal, share, mean_kinks, self.fraction, self.stress, self._in_step)
+        self.stress += applied
 
-    def remove_short_waves(self, means: Array, stress: Array) -> None:
-        _remove(means, self._kinks, stress, self._short, self.fraction, self.stress)
+    def with_share_in_step(self, decoupling: Array) -> Array:
+        """v_dc, from the closure's value for the rest of the stress."""
+        return _restore(self.fraction, self.stress, decoupling, self._in_step)
 
-    def with_short_waves(self, decoupling: Array) -> Array:
-        """v_dc, from the closure's value for the long waves."""
-        return _restore(self.fraction, self.stress, decoupling, self._short[0])
-
-
-@kernel
-def _find_kinks(means: Array, kinks: Array) -> float:
-    """Fill in |ρ_g|, and return the sum of its squares over this rank's own faces."""
-    squares = 0.0
-    for i in range(kinks.size):
-        kinks[i] = abs(means[0, i] - means[1, i])
-        squares += kinks[i] ** 2 if i else 0.0
-    return squares
+    def soften(self, slope: Array) -> None:
+        """Turn the closure's ∂v_dc/∂τ into a bound on the response to the mean field."""
+        slope *= 1 - self._share
+        slope += self._share
 
 
 @kernel
-def _remove(
-    means: Array, kinks: Array, stress: Array, short: Array, fraction: Array, long_stress: Array
+def _sums(net_density: Array, mean: float, means: Array) -> tuple[float, ...]:
+    """With c the running sum of ρ_g − mean on this rank: the cells, last c, Σc, Σc², Σ|ρ_g|."""
+    running = first = second = kinks = 0.0
+    for i in range(net_density.size):
+        running += net_density[i] - mean
+        first += running
+        second += running * running
+        kinks += abs(means[0, i + 1] - means[1, i + 1])
+    return float(net_density.size), running, first, second, kinks
+
+
+@kernel
+def _combine(sums: Array, cells: int) -> tuple[float, float]:
+    """The variance of ∫(ρ_g − mean) dx and the mean of |ρ_g|, from a row of sums for each rank."""
+    before = first = second = kinks = 0.0
+    for rank in range(len(sums)):
+        first += sums[rank, 2] + sums[rank, 0] * before
+        second += sums[rank, 3] + before * (2 * sums[rank, 2] + sums[rank, 0] * before)
+        kinks += sums[rank, 4]
+        before += sums[rank, 1]
+    return max(second / cells - (first / cells) ** 2, 0.0) / cells**2, kinks / cells
+
+
+@kernel
+def _split(
+    means: Array,
+    internal: Array,
+    share: float,
+    mean_kinks: float,
+    fraction: Array,
+    rest: Array,
+    in_step: Array,
 ) -> None:
-    for i in range(kinks.size):
+    for i in range(internal.size):
         total = max(means[0, i] + means[1, i], 1e-300)
-        fraction[i] = min(max(kinks[i] - short[1, i], 0.0), total) / total
-        long_stress[i] = stress[i] - short[0, i]
+        kinks = share * mean_kinks + (1 - share) * abs(means[0, i] - means[1, i])
+        fraction[i] = min(kinks, total) / total
+        in_step[i], rest[i] = share * internal[i], (1 - share) * internal[i]
 
 
 @kernel
-def _restore(fraction: Array, stress: Array, decoupling: Array, short_stress: Array) -> Array:
+def _restore(fraction: Array, stress: Array, decoupling: Array, in_step: Array) -> Array:
     whole = np.empty(stress.size)
     for i in range(stress.size):
-        mobility = in_phase_mobility(fraction[i], stress[i], decoupling[i])
-        whole[i] = decoupling[i] + mobility * short_stress[i]
+        whole[i] = decoupling[i] + in_step[i] * in_phase_mobility(
+            fraction[i], stress[i], decoupling[i]
+        )
     return whole

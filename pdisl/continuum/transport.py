@@ -47,7 +47,7 @@ class Transport:
         self._seen_fraction, self._seen_stress = self._fraction, self._stress
         self._coherence = None
         if closure.coherent_sliding and self._per_c0:
-            self._coherence = Coherence(grid, self._fft, scales)
+            self._coherence = Coherence(grid, scales)
             self._seen_fraction = self._coherence.fraction
             self._seen_stress = self._coherence.stress
 
@@ -74,7 +74,7 @@ class Transport:
         self.diffusivity[:] = self._per_c0 * closure.diffusivity(*local_state, self._seen_stress)
         decoupling = self._decoupling
         if self._coherence:
-            decoupling = self._coherence.with_short_waves(decoupling)
+            decoupling = self._coherence.with_share_in_step(decoupling)
         _CLOSURE.end()
         _FLUX.begin()
         _face_fluxes(
@@ -107,6 +107,8 @@ class Transport:
             1 / self._spacing,
             out,
         )
+        if self._coherence:
+            self._coherence.soften(out[4])
         _CLOSURE.end()
 
     def in_unstable_band(self) -> bool:
@@ -125,18 +127,16 @@ class Transport:
         stress = self._stress
         spectrum = self._fft.forward(self._net_density)
         spectrum *= self._symbol
-        if self._coherence:
-            spectrum = spectrum.copy()  # The transforms in between would overwrite it.
-            self._coherence.find_short_waves(spectrum, self._means)
         self._fft.backward(spectrum, stress[1:])
         stress[:1] = self._grid.from_left(stress[-1:])
         _MEAN_FIELD.end()
         slip = self.slip(state) if self._history.follows_slip else 0.0
-        stress += self._spacing * self._history.stress(time, slip)
+        applied: Array | float = self._spacing * self._history.stress(time, slip)
         if self._ripple is not None:
-            stress += self._ripple
+            applied = applied + self._ripple
         if self._coherence:
-            self._coherence.remove_short_waves(self._means, stress)
+            self._coherence.split(self._net_density, self._means, stress, applied)
+        stress += applied
 
     def _decoupling_at(self, stress: Array) -> Array:
         return self._on_faces(

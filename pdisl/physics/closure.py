@@ -13,8 +13,8 @@ class Closure(ABC):
     and stresses are τs in μb/(1−ν). A velocity is given as the stress that would drive it.
     """
 
-    # If True, the methods are shown only the waves of |g| and τ_m that span many kinks, and
-    # shorter waves act as `physics.coherence` describes. `gnd_fraction` is then |g|.
+    # If True, a box with few kinks slides partly in step (see `physics.coherence`). The methods
+    # are then given a smoothed |g|, and the stress less the share that acts in step.
     coherent_sliding = False
 
     @abstractmethod

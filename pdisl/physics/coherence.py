@@ -1,23 +1,32 @@
-"""Sliding dipoles keep in step between two kinks, and that changes their mobility.
+"""Sliding dipoles keep in step unless kinks lie between them, and that changes their mobility.
 
 A kink is one excess dislocation. Rows that slide past each other do so in jerks, and the phase of
-the jerks advances by 2π from one kink to the next. A subcell describes waves that span many kinks.
-Within a shorter wave all dipoles jerk together, and its stress moves them as if they were free.
+the jerks, θ = 2πN ∫ρ_g dx, advances by 2π from one kink to the next. A subcell describes a box with
+many kinks. With less than one, all dipoles jerk together, and so does their own mean field, which
+then moves them as if they were free.
 """
 
-import numpy as np
+import math
+
 from scipy.special import j0, j1
 
 from pdisl.arrays import Array
 from pdisl.compiled import kernel
+from pdisl.physics.scales import Scales
 
 
-def in_phase_share(phase_spread: Array) -> Array:
-    """J₀²(Θ) + J₁²(Θ): the part of a wave that acts in step, if the phase varies by ±Θ along it.
+def phase_spread(scales: Scales, variance: float = 0.0) -> float:
+    """Θ, √2 times the standard deviation of θ over the box.
 
-    A wave of ρ_g with the amplitude A in mode m has Θ = NA/m.
+    `variance` is that of ∫(ρ_g − its mean) dx. Unequal counts add that of an even ramp.
     """
-    return np.asarray(j0(phase_spread) ** 2 + j1(phase_spread) ** 2)
+    ramp = (scales.positives - scales.negatives) ** 2 / 12
+    return 2 * math.pi * math.sqrt(2 * (scales.pairs**2 * variance + ramp))
+
+
+def in_phase_share(spread: Array | float) -> Array | float:
+    """J₀²(Θ) + J₁²(Θ): the part of the mean field that acts in step, if θ = Θ cos kx."""
+    return j0(spread) ** 2 + j1(spread) ** 2
 
 
 @kernel
