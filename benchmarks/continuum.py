@@ -1,0 +1,173 @@
+"""The continuum solver against NumPy and SciPy, on large grids and on many ranks."""
+
+import functools
+import os
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import continuum_baseline
+import numpy as np
+from report import Row, best_time, on_ranks
+
+import pdisl
+from pdisl.arrays import Array
+from pdisl.runfile import Run, shipped
+
+SCRIPT = Path(__file__).with_name("continuum_ranks.py")
+# Every solver gets the loosest tolerance, in powers of ten, that keeps each density this close.
+ACCURACY = 1e-4
+# The network of the projection: seconds a message, and bytes a second for each rank.
+LATENCY, BANDWIDTH = 1.5e-6, 1e9
+# Ranks that share a core must not spin while they wait.
+CROWDED = {"OMPI_MCA_mpi_yield_when_idle": "1", "OMPI_MCA_hwloc_base_binding_policy": "none"}
+
+
+def measure(quick: bool) -> Iterator[Row]:
+    shorter = 10 if quick else 1
+    # RK23 gets further for each evaluation than RK45 does, when stability sets the step.
+    yield _race("RK23", 1024, 5 / shorter, 10)
+    yield _race("RK23", 8192, 0.05 / shorter, 100)
+    for method in ("BDF", "LSODA"):
+        yield _race(method, 256, 5 / shorter, 1)
+        if not quick:
+            yield _race(method, 1024, 0.5, 1)
+    yield _rejections()
+    for cells, steps in [(8192, 60)] if quick else [(8192, 60), (2**20, 3)]:
+        share = on_ranks(1, SCRIPT, "compiled_share", cells, steps)
+        yield Row(
+            f"Continuum: % of the time in compiled kernels and FFTs, {cells:,} cells",
+            100 * (share["kernels"] + share["fft"]),
+            50,
+            note=f"another {share['petsc']:.0%} is inside PETSc",
+        )
+    cells = 2**17 if quick else 2**20
+    large = on_ranks(1, SCRIPT, "step_cost", cells, 7)
+    yield from _scaling(cells, large)
+    yield from _many_ranks(quick, large["seconds"] / cells)
+
+
+def _instability(cells: int, end: float) -> Run:
+    changes = {"continuum.cells": cells, "time.end": end, "time.snapshots": 1}
+    return pdisl.load(shipped("instability"), changes)
+
+
+def _densities(run: Run, tolerance: float, snapshot: int = -1) -> Array:
+    series = pdisl.simulate(run, "continuum", petsc_options=f"-ts_rtol {tolerance}").continuum
+    return np.array([series.field(name)[snapshot] for name in ("rho_plus", "rho_minus")])
+
+
+def _time_to_accuracy(
+    solve: Callable[[float], Array], exact: Array, loosest: int
+) -> tuple[float, float]:
+    """Seconds and error, at the first tolerance from 10^−loosest down that is good enough."""
+    for power in range(loosest, 10):
+        start = time.perf_counter()
+        error = float(abs(solve(10.0**-power) - exact).max())
+        seconds = time.perf_counter() - start
+        if error <= ACCURACY:
+            if seconds < 1:
+                seconds = min(seconds, best_time(functools.partial(solve, 10.0**-power)))
+            return seconds, error
+    raise RuntimeError(f"a solver misses the converged densities by {error:.2g}")
+
+
+def _race(method: str, cells: int, end: float, target: float) -> Row:
+    run = _instability(cells, end)
+    first, exact = _densities(run, 1e-4, snapshot=0), _densities(run, 1e-7)
+    ours, our_error = _time_to_accuracy(functools.partial(_densities, run), exact, 4)
+    baseline = functools.partial(continuum_baseline.solve, run, first, method)
+    # At its stability limit an explicit method costs the same at any tolerance.
+    theirs, their_error = _time_to_accuracy(baseline, exact, 6 if method == "RK23" else 3)
+    return Row(
+        f"Continuum: times faster than NumPy with {method}, {cells:,} cells to t = {end:g}",
+        theirs / ours,
+        target,
+        note=f"{ours:.2g} s against {theirs:.3g} s; errors {our_error:.0e} and {their_error:.0e}",
+    )
+
+
+def _rejections() -> Row:
+    worst = 0.0
+    for name in ("instability", "dense", "overload", "locked"):
+        for cells in (256, 1024, 8192):
+            run = pdisl.load(shipped(name), {"continuum.cells": cells, "time.snapshots": 1})
+            summary = pdisl.simulate(run, "continuum").summary["models"]["continuum"]
+            rejected = summary["rejected_steps"]
+            worst = max(worst, rejected / (rejected + summary["steps"]))
+    note = "the worst of the four cases at 256, 1,024 and 8,192 cells"
+    return Row("Continuum: % of steps rejected", 100 * worst, 10, False, note)
+
+
+def _scaling(cells: int, one: dict[str, float]) -> Iterator[Row]:
+    smaller = cells // 1024 * 100
+    small, tenfold = (on_ranks(1, SCRIPT, "step_cost", n, 7) for n in (smaller, 10 * smaller))
+    two = on_ranks(2, SCRIPT, "step_cost", cells, 7)
+    size = f"{one['memory'] / cells:.0f} bytes a cell"
+    yield Row(f"Continuum: seconds a step, {cells:,} cells", one["seconds"], None, note=size)
+    yield Row(
+        f"Continuum: cost of a step, {10 * smaller:,} cells over {smaller:,}",
+        tenfold["seconds"] / small["seconds"],
+        13,
+        at_least=False,
+    )
+    name = f"2 ranks over 1, {cells:,} cells"
+    yield Row(f"Continuum: speed, {name}", one["seconds"] / two["seconds"], 1.4)
+    yield Row(f"Continuum: memory a rank, {name}", two["memory"] / one["memory"], 0.6, False)
+
+
+def _many_ranks(quick: bool, seconds_per_cell: float) -> Iterator[Row]:
+    alone = np.array(on_ranks(1, SCRIPT, "final_state", 1000))
+    for ranks in (8,) if quick else (8, 16):
+        shared = on_ranks(ranks, SCRIPT, "final_state", 1000, env=CROWDED)
+        name = f"Continuum: largest difference of {ranks} ranks from 1"
+        yield Row(name, abs(shared - alone).max(), 1e-7, False, f"on {os.cpu_count()} cores")
+
+    cells, counts = 2**14, np.array([2, 4] if quick else [4, 8, 16])
+    traffic = np.array([_traffic(ranks, cells) for ranks in counts])
+    if not traffic.all():
+        yield Row("Continuum: messages a rank and step", np.nan, None, note="needs Open MPI")
+        return
+    for ranks, (messages, volume) in zip(counts, traffic, strict=True):
+        name = f"Continuum: messages a rank and step, {ranks} ranks"
+        yield Row(name, messages, None, note=f"{volume / 1e3:.0f} kB, at {cells:,} cells")
+
+    def volume_terms(ranks: Array, cells: int) -> Array:
+        """The transposes move a rank's cells; the tridiagonal solves, a few numbers a rank."""
+        return np.array([cells / ranks * (1 - 1 / ranks), ranks - 1]).T
+
+    weights = np.linalg.lstsq(volume_terms(counts, cells), traffic[:, 1], rcond=None)[0].clip(0)
+    messages = np.polyval(np.polyfit(counts, traffic[:, 0], 1), 1000)
+    for total in (2**24, 2**28):
+        volume = volume_terms(np.array(1000.0), total) @ weights
+        work = seconds_per_cell * total / 1000
+        yield Row(
+            f"Continuum, projected: % parallel efficiency, 1,000 ranks, {total:,} cells",
+            100 * work / (work + messages * LATENCY + volume / BANDWIDTH),
+            None,
+            note=f"not measured: {messages:,.0f} messages and {volume / 1e6:.0f} MB a rank and "
+            f"step, at {LATENCY * 1e6:g} µs and {BANDWIDTH / 1e9:g} GB/s",
+        )
+
+
+def _traffic(ranks: int, cells: int) -> Array:
+    """Messages and bytes that the busiest rank sends in a step, as Open MPI counts them."""
+    totals, tries = [], []
+    for steps in (1, 6):
+        with tempfile.TemporaryDirectory() as folder:
+            monitoring = {
+                "OMPI_MCA_pml_monitoring_enable": "1",
+                "OMPI_MCA_pml_monitoring_enable_output": "3",
+                "OMPI_MCA_pml_monitoring_filename": f"{folder}/sent",
+            }
+            done = on_ranks(ranks, SCRIPT, "some_steps", cells, steps, env=CROWDED | monitoring)
+            sent = np.zeros((ranks, 2))
+            for path in Path(folder).iterdir():
+                for line in path.read_text().splitlines():
+                    if line.startswith("E\t"):  # E, from, to, N bytes, N msgs sent
+                        words = line.split()
+                        sent[int(words[1])] += int(words[5]), int(words[3])
+        totals.append(sent)
+        tries.append(done["tries"])
+    return (totals[1] - totals[0]).max(axis=0) / (tries[1] - tries[0])
