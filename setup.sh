@@ -160,6 +160,12 @@ PETSC_CONFIGURE_OPTIONS=--download-f2cblaslapack ./setup.sh"
 
 links() { echo 'int main(void) { return 0; }' | cc -x c - -o /dev/null "$@" 2>/dev/null; }
 
+case $* in
+    "" | --plan) ;;
+    -h | --help) sed -n '2,/^set /s/^# \{0,1\}//p' "$0"; exit ;;
+    *) fail "'$*' is unknown. See ./setup.sh --help." ;;
+esac
+
 route=${ROUTE:-$(choose_route)}
 case $route in
     existing) plan="use the petsc4py and mpi4py of $(command -v "$python")" ;;

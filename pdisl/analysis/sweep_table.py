@@ -46,7 +46,8 @@ def _record(folder: Path, point: Point, model: str) -> Row:
         return {"status": "failed", "reason": point.problem}
     try:
         record = read_summary(folder)["models"].get(model, {"status": "waiting"})
-        if record["status"] == "finished" and _stored_end(folder) != point.run.time.end:
+        finished = record["status"] == "finished"
+        if finished and _stored_end(folder) <= record["time"] < point.run.time.end:
             record |= {"status": "waiting", "reason": "time.end has changed"}
         if record["status"] not in ("finished", "failed") and (folder / FAILURE).exists():
             record |= {"status": "failed", "reason": (folder / FAILURE).read_text("utf-8").strip()}
