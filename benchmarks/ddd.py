@@ -3,6 +3,7 @@
 import contextlib
 import io
 import math
+import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -26,6 +27,7 @@ from scipy.integrate import solve_ivp
 
 from pdisl.arrays import Array
 from pdisl.ddd.direct import DirectSum
+from pdisl.ddd.fast import SUMMARY_BYTES
 from pdisl.ddd.layout import Layout
 from pdisl.ddd.velocity import choose_sum
 from pdisl.parallel.petsc import MPI, PETSc
@@ -33,6 +35,8 @@ from pdisl.physics.profiles import starting_positions
 
 RANKS_SCRIPT = Path(__file__).with_name("ddd_ranks.py")
 PER_RANK = 2000
+SUMS_IN_A_STEP = 7
+CROWDED = {"OMPI_MCA_mpi_yield_when_idle": "1"}
 # Absolute tolerances with which solve_ivp is about as accurate as our default, and no more so.
 RK45_TOLERANCE, BDF_TOLERANCE = 1e-8, 1e-7
 
@@ -235,33 +239,49 @@ def _locked_run(end: float) -> Iterator[Row]:
 
 
 def _two_ranks(count: int) -> Iterator[Row]:
-    found = on_ranks(2, RANKS_SCRIPT, "speed-ups", 20_000, count)
+    found = on_ranks(2, RANKS_SCRIPT, "speed_ups", 20_000, count)
     yield Row("DDD direct sum of 20,000: speed-up on 2 ranks", found["direct"], 1.7)
     yield Row(f"DDD fast sum of {count:,}: speed-up on 2 ranks", found["fast"], 1.7)
     yield Row("DDD run of 200: time on 2 ranks over that on 1", 1 / found["small"], None, False)
 
 
 def _many_ranks(most: int) -> Iterator[Row]:
-    settings = {"OMPI_MCA_pml_monitoring_enable": "1", "OMPI_MCA_mpi_yield_when_idle": "1"}
-    found = on_ranks(most, RANKS_SCRIPT, "crowd", PER_RANK, env=settings)
-    for ranks, result in found.items():
+    for ranks, found in on_ranks(most, RANKS_SCRIPT, "errors", env=CROWDED).items():
         name = f"DDD on {ranks} ranks: difference from 1 rank"
-        yield Row(f"{name}, both sums", result.pop("sum error"), 1e-10, False)
-        yield Row(f"{name}, explicit and implicit run", result.pop("run error"), 1e-6, False)
-    half, whole = found[str(most // 2)], found[str(most)]
-    for case in whole:
-        name = f"DDD {case}: kB sent by a rank in a step"
-        (few_messages, few_bytes), (messages, size) = half[case], whole[case]
-        if math.isnan(size):
+        yield Row(f"{name}, both sums", found["sum error"], 1e-10, at_least=False)
+        yield Row(f"{name}, explicit and implicit run", found["run error"], 1e-6, at_least=False)
+    half, sent = most // 2, {}
+    for summation, ranks in (("direct", half), ("fast", half), ("fast", most)):
+        name = f"DDD {summation} sum on {ranks} ranks: kB that a rank sends in a step"
+        messages, size = sent[summation, ranks] = _traffic(summation, ranks)
+        if not messages:
             yield Row(name, math.nan, None, note="skipped: only Open MPI counts its messages")
-            continue
-        note = (
-            f"{messages:.0f} messages; on {most // 2} ranks {few_bytes / 1e3:.0f} kB in "
-            f"{few_messages:.0f}; the busiest rank, with {PER_RANK:,} dislocations on each"
-        )
-        yield Row(f"{name}, on {most} ranks", size / 1e3, None, False, note)
-        # The gathers grow with the ranks in bytes, and with their logarithm in messages.
-        size += (size - few_bytes) * (1000 - most) / (most // 2)
-        messages += (messages - few_messages) * math.log2(1000 / most)
-        note = f"a projection, not a measurement; {messages:.0f} messages"
-        yield Row(f"{name}, projected to 1,000 ranks", size / 1e3, None, False, note)
+            return
+        note = f"{messages:.0f} messages; the busiest rank, with {PER_RANK:,} dislocations on each"
+        yield Row(name, size / 1e3, None, at_least=False, note=note)
+    # Only the gather of the slices' summaries and the reductions grow: the bytes of the first by
+    # a fixed size for each rank, and the messages of both with the logarithm of the ranks.
+    messages, size = sent["fast", most]
+    messages += (messages - sent["fast", half][0]) * math.log2(1000 / most)
+    size += SUMS_IN_A_STEP * SUMMARY_BYTES * (1000 - most)
+    name = "DDD fast sum on 1,000 ranks: kB that a rank sends in a step"
+    note = f"a projection, not a measurement; {messages:.0f} messages"
+    yield Row(name, size / 1e3, None, at_least=False, note=note)
+
+
+def _traffic(summation: str, ranks: int) -> Array:
+    """Messages and bytes for each of 20 steps, set-up included, as Open MPI counts them."""
+    sent = np.zeros((ranks, 2))
+    with tempfile.TemporaryDirectory() as folder:
+        settings = CROWDED | {
+            "OMPI_MCA_pml_monitoring_enable": "1",
+            "OMPI_MCA_pml_monitoring_enable_output": "3",
+            "OMPI_MCA_pml_monitoring_filename": f"{folder}/sent",
+        }
+        done = on_ranks(ranks, RANKS_SCRIPT, "some_steps", summation, PER_RANK, 20, env=settings)
+        for path in Path(folder).iterdir():
+            for line in path.read_text().splitlines():
+                if line.startswith("E\t"):
+                    _, sender, _, size, _, messages, *_ = line.split()
+                    sent[int(sender)] += int(messages), int(size)
+    return sent.max(axis=0) / done["tries"]

@@ -1,7 +1,6 @@
 """The DDD measurements that need a process of their own. `ddd.py` starts them under MPI."""
 
 import contextlib
-import ctypes
 import json
 import math
 import resource
@@ -89,43 +88,13 @@ def memory(count: int) -> dict[str, float]:
     return {"bytes": (peaks[1] - peaks[0]) * (1 if sys.platform == "darwin" else 1024)}
 
 
-class SentCounter:
-    """Open MPI's own count of the messages and bytes that this rank sends, PETSc's included."""
-
-    def __init__(self) -> None:
-        self._library = library = ctypes.CDLL(MPI.__file__)
-        self._session, self._handles = ctypes.c_void_p(), []
-        number, world = ctypes.c_int(), ctypes.c_void_p(MPI._addressof(WORLD))
-        library.MPI_T_init_thread(0, ctypes.byref(number))
-        library.MPI_T_pvar_session_create(ctypes.byref(self._session))
-        size_class = 2
-        for name in (b"pml_monitoring_messages_count", b"pml_monitoring_messages_size"):
-            if library.MPI_T_pvar_get_index(name, size_class, ctypes.byref(number)):
-                break
-            handle = ctypes.c_void_p()
-            library.MPI_T_pvar_handle_alloc(
-                self._session, number.value, world, ctypes.byref(handle), ctypes.byref(number)
-            )
-            library.MPI_T_pvar_start(self._session, handle)
-            self._handles.append(handle)
-
-    def read(self) -> Array:
-        """NaN where the MPI library does not count."""
-        totals = np.full(2, np.nan)
-        for i, handle in enumerate(self._handles):
-            by_rank = (ctypes.c_size_t * WORLD.size)()
-            if not self._library.MPI_T_pvar_read(self._session, handle, by_rank) and any(by_rank):
-                totals[i] = sum(by_rank)
-        return totals
-
-
-def crowd(per_rank: int) -> dict[str, Any]:
-    """Errors and traffic on the first half of the ranks, and on all of them."""
-    counter, found = SentCounter(), {}
+def errors() -> dict[str, Any]:
+    """Differences from one rank, on the first half of the ranks and on all of them."""
+    found = {}
     for ranks in (WORLD.size // 2, WORLD.size):
         comm = WORLD.Split(0 if WORLD.rank < ranks else MPI.UNDEFINED)
         if WORLD.rank < ranks:
-            found[str(ranks)] = _errors(comm) | _traffic(comm, counter, per_rank * ranks)
+            found[str(ranks)] = _errors(comm)
         _sleep_until_all_arrive()
     return found
 
@@ -148,29 +117,22 @@ def _errors(comm: Any) -> dict[str, float]:
     }
 
 
-def _traffic(comm: Any, counter: SentCounter, count: int) -> dict[str, list[float]]:
-    """The most messages and bytes that any rank sends in one explicit step."""
-    found = {}
-    for name, summation, slid in (
-        ("direct sum", "direct", 0.0),
-        ("fast sum", "fast", 0.0),
-        ("fast sum, rows slid apart", "fast", 0.5),
-    ):
-        problem = sine_problem(count, 0.24)
-        with stepping(problem, comm, summation=summation, stepping="explicit") as stepper:
-            stepper.model.fields()["x_plus"] += slid
-            stepper.model.resume({})
+def some_steps(summation: str, per_rank: int, steps: int) -> dict[str, int]:
+    """Explicit steps in the worst case for traffic: no dislocation's partner is on its rank."""
+    problem = sine_problem(per_rank * WORLD.size, 0.24)
+    with stepping(problem, WORLD, summation=summation, stepping="explicit") as stepper:
+        stepper.model.fields()["x_plus"] += 0.5
+        stepper.model.resume({})
+        for _ in range(steps):
             stepper.clock.step_size = 1e-9
             stepper.step_towards(1.0)
-            before = counter.read()
-            stepper.step_towards(1.0)
-            sent = counter.read() - before
-        found[name] = np.max(comm.allgather(sent), axis=0).tolist()
-    return found
+        return {"tries": steps + stepper.clock.rejected_steps}
 
 
 if __name__ == "__main__":
-    task: Any = {"speed-ups": speed_ups, "memory": memory, "crowd": crowd}[sys.argv[1]]
-    result = task(*map(int, sys.argv[2:]))
+    tasks: dict[str, Any] = {
+        task.__name__: task for task in (speed_ups, memory, errors, some_steps)
+    }
+    result = tasks[sys.argv[1]](*(int(word) if word.isdigit() else word for word in sys.argv[2:]))
     if WORLD.rank == 0:
         print(json.dumps(result))

@@ -28,6 +28,8 @@ from pdisl.physics.pair_stress import plane_constants
 
 # A slice's summary starts with its CENTRE and RADIUS, and ends with the weights of its proxies.
 _FIRST, _LAST, _WEIGHTS = range(2, 5)
+# What each rank tells all others about its two slices.
+SUMMARY_BYTES = 2 * (_WEIGHTS + ORDER) * 8
 _FAR, _HOST, _VISIT, _SKIP = range(4)
 _OUTLINE_TAG, _FIELD_TAG = 10, 20
 
