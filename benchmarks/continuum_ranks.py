@@ -47,7 +47,7 @@ def step_cost(cells: int, steps: int) -> dict[str, float]:
 def compiled_share(cells: int, steps: int) -> dict[str, float]:
     """By Python's profiler, which slows only the rest."""
     stepper = started(cells, 2)
-    with cProfile.Profile(time.process_time) as profile:
+    with cProfile.Profile() as profile:
         for _ in range(steps):
             stepper.step_towards(RUN.time.end)
     dispatcher = numba.core.dispatcher.Dispatcher

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pdisl.arrays import Array
-from pdisl.compiled import kernel
+from pdisl.compiled import kernel, strict_kernel
 from pdisl.continuum.grid import Grid
 from pdisl.continuum.transport import dipole_rise
 from pdisl.parallel.petsc import PETSc, log_event
@@ -73,7 +73,6 @@ class StageSolver:
         self._systems = [PeriodicTridiagonal(count, grid.comm) for _ in range(2)]
         self._weights = np.empty((3, count))
         self._net_flux, self._total_flux = np.empty((2, count + 2))
-        self._residual = np.empty(3 * count + 3)
         self._shift = 0.0
 
     def forget(self) -> None:
@@ -95,12 +94,11 @@ class StageSolver:
 
     def apply(self, pc: Any, residual: Any, correction: Any) -> None:
         _SOLVE.begin()
-        given, net, total = self._residual, self._net_flux, self._total_flux
-        given[:-3] = residual.array_r
-        given[-3:] = self._grid.from_right(given[:3])
-        _weighted_rises(given, self._weights, net, total)
+        given, net, total = residual.array_r, self._net_flux, self._total_flux
+        beyond = self._grid.from_right(given[:2])
+        _weighted_rises(given, beyond, self._weights, net, total)
         self._systems[0].solve(net)
-        _add_net_density_term(given, net, self._guess, self._weights, self._shift, total)
+        _add_net_density_term(given, beyond, net, self._guess, self._weights, self._shift, total)
         self._systems[1].solve(total)
         _correct(given, net, total, self._shift, self._grid.cells, correction.array_w)
         _SOLVE.end()
@@ -129,35 +127,51 @@ def _find_weights(coefficients: Array, scale: float, weights: Array) -> None:
 
 
 @kernel
-def _weighted_rises(residual: Array, weights: Array, net: Array, total: Array) -> None:
-    for i in range(net.size - 2):
-        plus = residual[3 * i + 3] - residual[3 * i]
-        minus = residual[3 * i + 4] - residual[3 * i + 1]
+def _weighted_rises(
+    residual: Array, beyond: Array, weights: Array, net: Array, total: Array
+) -> None:
+    """`beyond` is the residual of the two densities in the first cell of the next rank."""
+    last = net.size - 3
+    for i in range(last):
+        net[i + 1] = residual[3 * i + 3] - residual[3 * i]
+        total[i + 1] = residual[3 * i + 4] - residual[3 * i + 1]
+    net[-2], total[-2] = beyond[0] - residual[-3], beyond[1] - residual[-2]
+    for i in range(last + 1):
+        plus, minus = net[i + 1], total[i + 1]
         net[i + 1], total[i + 1] = weights[0, i] * (plus - minus), weights[1, i] * (plus + minus)
 
 
 @kernel
 def _add_net_density_term(
-    residual: Array, net: Array, guess: Array, weights: Array, shift: float, total: Array
+    residual: Array,
+    beyond: Array,
+    net: Array,
+    guess: Array,
+    weights: Array,
+    shift: float,
+    total: Array,
 ) -> None:
     """2ρ_d = ρ_tot − |ρ_g|, so the change of |ρ_g| drives a flux of ρ_tot."""
     change = np.empty(net.size - 1)
+    for i in range(change.size - 1):
+        change[i] = residual[3 * i] - residual[3 * i + 1]
+    change[-1] = beyond[0] - beyond[1]
     per_shift = 1 / shift
     for i in range(change.size):
         old = guess[3 * i + 6] - guess[3 * i + 7]
-        new = old - (residual[3 * i] - residual[3 * i + 1] + net[i + 1] - net[i]) * per_shift
-        change[i] = abs(new) - abs(old)
+        change[i] = abs(old - (change[i] + (net[i + 1] - net[i])) * per_shift) - abs(old)
     for i in range(change.size - 1):
         total[i + 1] += shift * weights[2, i] * (change[i + 1] - change[i])
 
 
-@kernel
+# Summed in another order, an absent sign would not stay exactly zero.
+@strict_kernel
 def _correct(
     residual: Array, net: Array, total: Array, shift: float, cells: int, correction: Array
 ) -> None:
     per_shift, width = 1 / shift, 1 / cells
-    plus, minus = 0.5 * (total + net), 0.5 * (total - net)
     for i in range(net.size - 2):
-        correction[3 * i] = (residual[3 * i] + (plus[i + 1] - plus[i])) * per_shift
-        correction[3 * i + 1] = (residual[3 * i + 1] + (minus[i + 1] - minus[i])) * per_shift
+        net_gain, total_gain = net[i + 1] - net[i], total[i + 1] - total[i]
+        correction[3 * i] = (residual[3 * i] + 0.5 * (total_gain + net_gain)) * per_shift
+        correction[3 * i + 1] = (residual[3 * i + 1] + 0.5 * (total_gain - net_gain)) * per_shift
         correction[3 * i + 2] = (residual[3 * i + 2] - net[i + 1] * width) * per_shift

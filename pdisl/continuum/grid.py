@@ -92,3 +92,11 @@ def rates_from_fluxes(fluxes: Array, cells: int, rates: Array) -> None:
         rates[3 * i] = (plus[i] - plus[i + 1]) * cells
         rates[3 * i + 1] = (minus[i] - minus[i + 1]) * cells
         rates[3 * i + 2] = plus[i + 1] - minus[i + 1]
+
+
+@kernel
+def residual_from_fluxes(fluxes: Array, cells: int, rates: Array, residual: Array) -> None:
+    """By how much `rates` exceed those that the fluxes give."""
+    rates_from_fluxes(fluxes, cells, residual)
+    for i in range(residual.size):
+        residual[i] = rates[i] - residual[i]

@@ -15,7 +15,7 @@ import numpy as np
 
 from pdisl.continuum import tableau
 from pdisl.continuum.diffusion import Diffusion, StageSolver
-from pdisl.continuum.grid import Grid, rates_from_fluxes
+from pdisl.continuum.grid import Grid, rates_from_fluxes, residual_from_fluxes
 from pdisl.continuum.stability import Stability
 from pdisl.continuum.transport import Transport
 from pdisl.parallel.petsc import PETSc, log_event
@@ -139,7 +139,9 @@ class Integrator:
             self._transport.evaluate(time, state, ghosted, self._fluxes)
         if self._split:
             self._diffusion.add_flux(ghosted, -1.0, self._fluxes)
-        self._write_rates(out)
+        _FLUX.begin()
+        rates_from_fluxes(self._fluxes, self._grid.cells, out.array_w)
+        _FLUX.end()
 
     def _left_side(self, ts: Any, time: float, state: Any, rate: Any, out: Any) -> None:
         self._fit_stabiliser()
@@ -152,8 +154,9 @@ class Integrator:
             self._diffusion.add_flux(self._guess, 1.0, self._fluxes)
         else:
             self._transport.evaluate(time, state, self._guess, self._fluxes)
-        self._write_rates(out)
-        out.aypx(-1.0, rate)
+        _FLUX.begin()
+        residual_from_fluxes(self._fluxes, self._grid.cells, rate.array_r, out.array_w)
+        _FLUX.end()
 
     def _jacobian(
         self, ts: Any, time: float, state: Any, rate: Any, shift: float, operator: Any, matrix: Any
@@ -164,11 +167,6 @@ class Integrator:
         self._diffusion.assemble(self._grid.with_ghosts(state), shift, matrix)
         if operator != matrix:
             operator.assemble()
-
-    def _write_rates(self, out: Any) -> None:
-        _FLUX.begin()
-        rates_from_fluxes(self._fluxes, self._grid.cells, out.array_w)
-        _FLUX.end()
 
 
 def _solver_is_chosen() -> bool:

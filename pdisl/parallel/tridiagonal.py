@@ -30,6 +30,7 @@ class PeriodicTridiagonal:
         ranks = comm.size if comm else 1
         self._factors = np.empty((5, rows - 1))
         self._separator_system = PeriodicTridiagonal(ranks) if ranks > 1 else None
+        self._next = np.arange(1, ranks + 1) % ranks
         self._separators = np.empty(ranks + 2)
 
     def factor(self, lower: Array, diagonal: Array, upper: Array) -> None:
@@ -44,10 +45,10 @@ class PeriodicTridiagonal:
         before, centre, self._uppers, lefts, rights = self._gather(*own, left[0], right[0])
         self._separator_system.factor(
             before,
-            centre + self._uppers * np.roll(lefts, -1),
-            self._uppers * np.roll(rights, -1),
+            centre + self._uppers * lefts[self._next],
+            self._uppers * rights[self._next],
         )
-        following = (self._rank + 1) % before.size
+        following = self._next[self._rank]
         self._following = following, lefts[following], rights[following]
 
     def solve(self, values: Array) -> None:
@@ -61,8 +62,7 @@ class PeriodicTridiagonal:
             return
         remainders, firsts = self._gather(remainder, values[1])
         separators = self._separators
-        separators[1:-2] = remainders[:-1] - self._uppers[:-1] * firsts[1:]
-        separators[-2] = remainders[-1] - self._uppers[-1] * firsts[0]
+        separators[1:-1] = remainders - self._uppers * firsts[self._next]
         self._separator_system.solve(separators)
         values[0], values[-2], after = separators[self._rank : self._rank + 3]
         _add_separators(self._factors, values)
