@@ -1,13 +1,15 @@
 """Removes from the mean field the share that acts on dipoles in step, and applies it apart."""
 
-
 import numpy as np
 
 from pdisl.arrays import Array
 from pdisl.compiled import kernel
 from pdisl.continuum.grid import Grid
+from pdisl.physics.closure import Closure
 from pdisl.physics.coherence import in_phase_mobility, in_phase_share, phase_spread
 from pdisl.physics.scales import Scales
+
+_SECANT = 1e-3
 
 
 class Coherence:
@@ -21,7 +23,7 @@ class Coherence:
         self.fraction, self.stress = np.empty((2, grid.faces))
 
     def split(
-        self, net_density: Array, means: Array, internal: Array, applied: Array | float
+        self, net_density: Array, means: Array, jumps: Array, internal: Array, load: Array | float
     ) -> None:
         """From ρ_g in the cells, and ρ± and the two parts of τ_m at the faces."""
         sums = np.array([_sums(net_density, self._mean_net_density, means)])
@@ -30,17 +32,25 @@ class Coherence:
             self._grid.comm.Allgather(mine, sums)
         variance, mean_kinks = _combine(sums, self._grid.cells)
         self._share = share = float(in_phase_share(phase_spread(self._scales, variance)))
-        _split(means, internal, share, mean_kinks, self.fraction, self.stress, self._in_step)
-        self.stress += applied
+        np.multiply(internal, share, out=self._in_step)
+        np.subtract(internal, self._in_step, out=self.stress)
+        self.stress += load
+        _kink_fraction(means, jumps, self.stress, share, mean_kinks, self.fraction)
 
     def with_share_in_step(self, decoupling: Array) -> Array:
         """v_dc, from the closure's value for the rest of the stress."""
         return _restore(self.fraction, self.stress, decoupling, self._in_step)
 
-    def soften(self, slope: Array) -> None:
-        """Turn the closure's ∂v_dc/∂τ into a bound on the response to the mean field."""
-        slope *= 1 - self._share
-        slope += self._share
+    def adjust_response(
+        self, response: Array, closure: Closure, density: Array, decoupling: Array
+    ) -> None:
+        """Soften ∂v_dc/∂τ_m by the share in step, and fill in the kinks' speed, ∂v_dc/∂|g|."""
+        more = np.minimum(self.fraction + _SECANT, 1.0)
+        flow_stress = np.broadcast_to(closure.flow_stress(density, more), more.shape).astype(float)
+        rise = closure.decoupling_velocity(density, more, self.stress, flow_stress) - decoupling
+        rest = 1 - self._share
+        response[4] = self._share + rest * response[4]
+        response[6] = abs(rise) * (1 - response[3]) * (rest / _SECANT / self._scales.scaled_spacing)
 
 
 @kernel
@@ -68,20 +78,15 @@ def _combine(sums: Array, cells: int) -> tuple[float, float]:
 
 
 @kernel
-def _split(
-    means: Array,
-    internal: Array,
-    share: float,
-    mean_kinks: float,
-    fraction: Array,
-    rest: Array,
-    in_step: Array,
+def _kink_fraction(
+    means: Array, jumps: Array, stress: Array, share: float, mean_kinks: float, fraction: Array
 ) -> None:
-    for i in range(internal.size):
+    """Kinks outrun the flux's signal speed, so each sign is taken from upwind (Godunov)."""
+    for i in range(stress.size):
+        net, jump = means[0, i] - means[1, i], jumps[0, i] - jumps[1, i]
+        arriving = max(abs(net) - (jump if stress[i] > 0 else -jump), 0.0)
         total = max(means[0, i] + means[1, i], 1e-300)
-        kinks = share * mean_kinks + (1 - share) * abs(means[0, i] - means[1, i])
-        fraction[i] = min(kinks, total) / total
-        in_step[i], rest[i] = share * internal[i], (1 - share) * internal[i]
+        fraction[i] = min(share * mean_kinks + (1 - share) * arriving, total) / total
 
 
 @kernel

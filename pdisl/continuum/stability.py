@@ -21,8 +21,8 @@ _DAMPING_WEIGHT = 0.04
 class Stability:
     def __init__(self, grid: Grid) -> None:
         self._grid = grid
-        # At each face: the signal speed, |τ_m|, ρ_tot, g², ∂v_dc/∂τ_m and τ_f.
-        self.response = np.empty((6, grid.faces))
+        # At each face: the signal speed, |τ_m|, ρ_tot, g², ∂v_dc/∂τ_m, τ_f and the kinks' speed.
+        self.response = np.zeros((7, grid.faces))
         self.mobility = 0.0
 
     def survey(self) -> None:
@@ -87,7 +87,9 @@ def _stabilise(
         advection = step * wave * wave * min(wave / (mobility + 1e-100), 4.0)
         both = _needed(speed[i], migration, advection, step, width)
         both_signs[i] = both
-        net[i] = max(_needed(speed[i], mobility, advection, step, width) - both, 0.0)
+        kinks = response[6, i]
+        advection += step * kinks * kinks * min(kinks / (mobility + 1e-100), 1.0)
+        net[i] = max(_needed(speed[i] + kinks, mobility, advection, step, width) - both, 0.0)
 
 
 @kernel

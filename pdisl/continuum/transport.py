@@ -108,7 +108,7 @@ class Transport:
             out,
         )
         if self._coherence:
-            self._coherence.soften(out[4])
+            self._coherence.adjust_response(out, self._closure, self._density, self._decoupling)
         _CLOSURE.end()
 
     def in_unstable_band(self) -> bool:
@@ -135,7 +135,7 @@ class Transport:
         if self._ripple is not None:
             applied = applied + self._ripple
         if self._coherence:
-            self._coherence.split(self._net_density, self._means, stress, applied)
+            self._coherence.split(self._net_density, self._means, self._jumps, stress, applied)
         stress += applied
 
     def _decoupling_at(self, stress: Array) -> Array:
