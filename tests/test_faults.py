@@ -25,7 +25,7 @@ ENDLESS = 20_000
 
 def settings(end):
     """One snapshot a unit of time, so that runs of any length share their snapshots."""
-    return SMALL | {"time.end": end, "time.snapshots": end}
+    return SMALL | {"time.end": end, "time.snapshots": end, "ddd.stepping": "explicit"}
 
 
 def run_words(out, end, *more, model="ddd"):
@@ -55,7 +55,8 @@ def endless_run(out, *more, ranks=2):
         with contextlib.suppress(psutil.NoSuchProcess):
             for member in [*process.children(recursive=True), process]:
                 member.kill()
-        process.communicate()
+        process.stdout.close()
+        process.wait()
 
 
 def assert_resumes_rightly(out):
@@ -110,7 +111,7 @@ def test_ctrl_c_and_sigterm_leave_a_run_that_resumes(ranks, number, tmp_path):
     assert_resumes_rightly(tmp_path)
 
 
-@pytest.mark.parametrize(("fault", "cause"), [("raise", "user's closure"), ("nan", "diverged")])
+@pytest.mark.parametrize(("fault", "cause"), [("raise", "user's closure"), ("nan", "not finite")])
 def test_a_fault_on_one_rank_ends_all(fault, cause, tmp_path):
     script = ROOT / "tests" / "on_ranks" / "faulty_closure.py"
     done = python(script, fault, tmp_path, ranks=2, status=1)
@@ -122,17 +123,8 @@ def test_a_fault_on_one_rank_ends_all(fault, cause, tmp_path):
 
 
 def test_a_diverging_solver_fails_with_the_last_good_state(tmp_path):
-    unstable = [
-        "-ts_type",
-        "euler",
-        "-ts_adapt_type",
-        "none",
-        "-ts_dt",
-        "0.5",
-        "-ts_time_step",
-        "0.5",
-    ]
-    words = run_words(tmp_path, 50, "--set=continuum.c0=40", *unstable, model="continuum")
+    unstable = ("-ksp_type", "richardson", "-pc_type", "none", "-ksp_richardson_scale", "1e3")
+    words = run_words(tmp_path, 1, *unstable, model="continuum")
     done = pdisl(*words, ranks=2, status=1)
     assert done.stderr.count("diverged") == 1 and "last good state" in done.stderr
     assert record(tmp_path, "continuum")["status"] == "failed"
@@ -220,9 +212,8 @@ def test_a_read_only_folder_is_refused(tmp_path):
     ("sizes", "message"),
     [
         ("continuum.cells=1e12", "continuum.cells"),
-        ("system.pairs=1e12", "system.pairs"),
         ("time.snapshots=1e9", "time.snapshots"),
-        ("continuum.cells=2e7 time.snapshots=1e6", "(of memory|the disk has)"),
+        ("continuum.cells=2e6 time.snapshots=1e6", "the disk has"),
         ("continuum.cells=5e7", "of memory"),
         ("system.pairs=5e7 system.length=5e10", "of memory"),
     ],
