@@ -148,7 +148,8 @@ def look_up(
     """Trilinear interpolation of `values`. Beyond the last u, it holds them at a fixed τ/f."""
     found, j, k = dipole_strengths(density, densest, strengths), 0, 0
     for n in range(density.size):
-        excess, load = min(abs(fraction[n]), 1.0), abs(stress[n]) / (abs(stress[n]) + found[n])
+        excess = min(abs(fraction[n]), 1.0)
+        load = abs(stress[n]) / (abs(stress[n]) + found[n] + 1e-300)  # f vanishes at huge u.
         i, along_u = _even_interval(density[n] / densest, len(values))
         j, k = _interval(fractions, excess, j), _interval(loads, load, k)
         along_g = (excess - fractions[j]) / (fractions[j + 1] - fractions[j])
@@ -158,5 +159,5 @@ def look_up(
             for column, weight in ((j, 1 - along_g), (j + 1, along_g)):
                 low, high = values[row, column, k], values[row, column, k + 1]
                 total += row_weight * weight * (low + along_load * (high - low))
-        found[n] = total
+        found[n] = max(total, 0.0)
     return found
