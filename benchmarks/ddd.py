@@ -38,7 +38,7 @@ PER_RANK = 2000
 SUMS_IN_A_STEP = 7
 CROWDED = {"OMPI_MCA_mpi_yield_when_idle": "1"}
 # Absolute tolerances with which solve_ivp is about as accurate as our default, and no more so.
-RK45_TOLERANCE, BDF_TOLERANCE = 1e-8, 1e-7
+RK45_TOLERANCE, BDF_TOLERANCE = 3e-9, 1e-7
 
 
 def measure(quick: bool) -> Iterator[Row]:

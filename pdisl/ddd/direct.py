@@ -180,13 +180,15 @@ def _add_own_plane(points: Array, blocks: Indices, i: int, stop: int) -> None:
         _add_within(points, i)
     else:
         add_pairs(points, (i, i + WIDTH), points, (i, i + WIDTH), SAME_PLANE, 0.5)
-    start = i + WIDTH
-    while start < stop:
-        close = _next_close(blocks, i, start, stop)
-        _add_along(points, i, start, close)
-        if close < stop:
-            add_pairs(points, (i, i + WIDTH), points, (close, close + WIDTH), SAME_PLANE, 1.0)
-        start = close + WIDTH
+    # The row is in order, so only its next blocks, and round the box its last, can be close.
+    start, block = i + WIDTH, (i, i + WIDTH)
+    while start < stop and _next_close(blocks, i, start, start + WIDTH) == start:
+        add_pairs(points, block, points, (start, start + WIDTH), SAME_PLANE, 1.0)
+        start += WIDTH
+    while start < stop and _next_close(blocks, i, stop - WIDTH, stop) < stop:
+        add_pairs(points, block, points, (stop - WIDTH, stop), SAME_PLANE, 1.0)
+        stop -= WIDTH
+    _add_along(points, i, start, stop)
 
 
 @kernel
