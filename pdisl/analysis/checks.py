@@ -13,7 +13,6 @@ if TYPE_CHECKING:
 DENSITY_RANGE = (1e-3, 10.0)
 MOST_DISLOCATIONS = 40
 _LARGEST_LOAD = 100.0
-_HIGHEST_MODE = 10_000
 
 # The phase diagram's grid: u, and loads over the flow stress.
 DENSITIES = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0, 1.1)
@@ -69,10 +68,11 @@ def check_uniform_load(run: "Run") -> None:
         )
 
 
-def check_modes(modes: Iterable[int]) -> None:
+def check_modes(run: "Run", modes: Iterable[int]) -> None:
+    highest = max(int(run.scales.pairs), 1)
     for mode in modes:
-        if not 1 <= mode <= _HIGHEST_MODE:
-            raise InputError(f"mode = {mode}: give waves per box from 1 to {_HIGHEST_MODE}.")
+        if not 1 <= mode <= highest:
+            raise InputError(f"mode = {mode}: give waves per box from 1 to N = {highest}.")
 
 
 def check_phase_grid(run: "Run", densities: Sequence[float], load_ratios: Sequence[float]) -> None:

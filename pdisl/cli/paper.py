@@ -39,7 +39,7 @@ def execute(arguments: argparse.Namespace) -> int:
     claim([folder / "report.html", folder / "claims.json", *ours], arguments.overwrite)
     from pdisl.cli.session import mpi_session
 
-    with mpi_session() as comm, studies.progress_bar() as progress:
+    with mpi_session() as comm, studies.collected_notes(), studies.progress_bar() as progress:
         from pdisl.analysis.paper.study import recompute
 
         study = recompute(inputs, comm, progress)

@@ -59,13 +59,13 @@ def execute(arguments: argparse.Namespace) -> int:
     run = load(path, dict(map(parse_setting, arguments.set)))
     grid = arguments.densities or checks.DENSITIES, arguments.load_ratios or checks.LOAD_RATIOS
     checks.check_uniform_load(run)
-    checks.check_modes(arguments.modes or [])
+    checks.check_modes(run, arguments.modes or [])
     if arguments.phase_diagram:
         checks.check_phase_grid(run, *grid)
     studies.claim_outputs(arguments)
     from pdisl.cli.session import mpi_session
 
-    with mpi_session() as comm, studies.progress_bar() as progress:
+    with mpi_session() as comm, studies.collected_notes(), studies.progress_bar() as progress:
         from pdisl.analysis.stability import phase_diagram, stability
 
         found: Any

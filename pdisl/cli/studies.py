@@ -3,6 +3,7 @@
 import argparse
 import contextlib
 import sys
+import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -90,6 +91,15 @@ def write_outputs(
     for name, path in (("Table", arguments.csv), ("Picture", arguments.picture)):
         if path and not arguments.json:
             say(f"{name}: {path}")
+
+
+@contextlib.contextmanager
+def collected_notes() -> Iterator[None]:
+    """Many runs may warn of the same thing. Say it once, at the end."""
+    with warnings.catch_warnings(record=True) as caught:
+        yield
+    for text in dict.fromkeys(str(warning.message) for warning in caught):
+        warn(text)
 
 
 @contextlib.contextmanager

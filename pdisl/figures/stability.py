@@ -25,6 +25,7 @@ _FINE = 300
 
 
 def draw_rates(found: "Stability", closure: str, title: str = "") -> Figure:
+    """The rates against the mode, and those of mode 1 against the load."""
     figure = style.new_figure(10, 4.4, title)
     left, right = figure.subplots(1, 2)
     style.tidy(
@@ -107,6 +108,7 @@ def _shade(axes: Axes, points: Table) -> None:
     edge_loads = np.array(edges) * grid["load"][:, -1] / ratios[-1]
     axes.plot(densities, edge_loads, "--", color=style.OTHERS[4], marker=".", markersize=3)
     axes.plot(fine_densities, flow_stress[:, 0], color=style.DDD, linewidth=1)
+    axes.plot(points["density"], points["load"], ".", color=style.GUIDE, markersize=1.5)
     axes.axvline(2**-0.5, color=style.GUIDE, linestyle=":")
     axes.set_xlim(densities[0], densities[-1])
 

@@ -115,7 +115,7 @@ class _Judge:
                 f"In {model}, the wave grows and then stops growing.",
                 "the final amplitude ratio is above 1, and changed by under 5 % in the last fifth",
                 {names[solution]: value for solution, value in values.items()}
-                | {f"its late change in %, {names[s]}": 100 * drift[s] for s in values},
+                | {f"late change in %, {names[s]}": 100 * drift[s] for s in values},
                 settled["ddd" if name == "ddd" else "published"],
                 f"c₀ = {self._inputs.small_c0:g} in place of {self._inputs.c0:g}",
                 name != "ddd" and settled["small_c0"],

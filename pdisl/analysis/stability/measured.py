@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from pdisl.analysis.checks import check_modes, check_uniform_load
+from pdisl.physics.scales import Scales
 from pdisl.results.reading import Series
 from pdisl.runfile import Run, describe
 
@@ -32,20 +33,35 @@ def measured_rate(
     falls below 1 % of its start is measured up to that time.
     """
     check_uniform_load(run)
-    check_modes([mode])
+    check_modes(run, [mode])
+    scales, waves = _piece(run.scales, mode) if model == "continuum" else (run.scales, mode)
+    cells = max(run.continuum.cells, _CELLS_PER_WAVE * waves)
     probe = describe(
-        system=vars(run.scales),
-        initial={"kind": "sine", "mode": mode, "amplitude": amplitude or own_amplitude(run)},
+        system=vars(scales),
+        initial={"kind": "sine", "mode": waves, "amplitude": amplitude or own_amplitude(run)},
         load={"stress": run.load.stress},
-        time={"end": run.time.end / mode, "snapshots": _SNAPSHOTS},
-        continuum=run.continuum.model_dump() | {"cells": _CELLS_PER_WAVE * mode},
+        time={"end": run.time.end / waves, "snapshots": _SNAPSHOTS},
+        continuum=run.continuum.model_dump() | {"cells": cells},
         ddd=run.ddd.model_dump(),
     )
     series = solve_alone(probe, model)
     faded = np.flatnonzero(series.amplitude_ratio < 1e-2)
     last = faded[0] if faded.size else series.t.size - 1
     window = slice(last // 2, last + 1)
-    return float(np.polyfit(series.t[window], np.log(series.amplitude[window]), 1)[0])
+    slope = np.polyfit(series.t[window], np.log(series.amplitude[window]), 1)[0]
+    return float(slope) * mode / waves
+
+
+def _piece(scales: Scales, mode: int) -> tuple[Scales, int]:
+    """A part of a large box that holds fewer of the same waves, and how many.
+
+    It keeps enough dislocations that rounding their numbers changes N and g by at most 0.1 %.
+    """
+    excess = abs(scales.positives - scales.negatives)
+    waves = min(mode, math.ceil(mode * 1000 / min(scales.pairs, excess or math.inf)))
+    positives, negatives = (round(n * waves / mode) for n in (scales.positives, scales.negatives))
+    length = scales.length * (positives + negatives) / (2 * scales.pairs)
+    return Scales(length, scales.spacing, positives, negatives), waves
 
 
 def solve_alone(run: Run, model: str) -> Series:

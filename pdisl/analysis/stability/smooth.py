@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from pdisl.analysis.checks import check_uniform_load
 from pdisl.arrays import Array
 from pdisl.physics.closure import Closure
-from pdisl.physics.coherence import in_phase_mobility, in_phase_share
+from pdisl.physics.coherence import in_phase_mobility, in_phase_share, phase_spread
 from pdisl.physics.kinematics import gnd_fraction, sign_velocities
 from pdisl.physics.scales import Scales
 from pdisl.runfile import Run
@@ -38,8 +38,7 @@ def smooth_rates(run: Run, modes: ArrayLike, load: float | None = None) -> Array
     check_uniform_load(run)
     scales, closure = run.scales, run.closure()
     load = run.load.stress if load is None else load
-    waves = np.asarray(modes, dtype=float)[:, None, None]
-    k = 2 * np.pi * waves
+    k = 2 * np.pi * np.asarray(modes, dtype=float)[:, None, None]
     stress = np.array([load * scales.scaled_spacing])
     diffusivity = np.mean(closure.diffusivity(*mean_state(scales), stress)) / (2 * scales.pairs)
     if scales.positives == scales.negatives and abs(load) <= uniform_flow_stress(run):
@@ -61,7 +60,7 @@ def smooth_rates(run: Run, modes: ArrayLike, load: float | None = None) -> Array
 
     transport = flux_slopes(in_phase=False)
     if closure.coherent_sliding:
-        share = in_phase_share(np.sqrt(2) * abs(scales.positives - scales.negatives) / waves)
+        share = in_phase_share(phase_spread(scales))
         transport = (1 - share) * transport + share * flux_slopes(in_phase=True)
     matrices = -1j * k * transport - diffusivity * k**2 * np.outer([1, 1], dipole_slopes)
     present = np.flatnonzero(state[:2])

@@ -1,7 +1,7 @@
 """The growth rate against wavenumber, the fastest mode, and the band of loads that is unstable."""
 
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -14,7 +14,6 @@ from pdisl.analysis.columns import Table, table
 from pdisl.analysis.spread import Progress, spread
 from pdisl.analysis.stability.measured import COSTS, SMALL_AMPLITUDE, measured_rate, own_amplitude
 from pdisl.analysis.stability.smooth import mean_state, smooth_rates, uniform_flow_stress
-from pdisl.arrays import Array
 from pdisl.runfile import Run
 
 # Loads at which to look for growth, over the flow stress. Rates jump at 1, so the edges close in.
@@ -45,6 +44,7 @@ class Stability:
     by_load: Table
     # Among the modes of `by_mode`; None if none of them grows.
     fastest_mode: dict[str, int | None]
+    # A band that is still open at the last load of `by_load` ends at infinity.
     unstable_loads: dict[str, list[Band]]
 
     def method_names(self) -> dict[str, str]:
@@ -70,7 +70,7 @@ def stability(
     """
     check_uniform_load(run)
     modes = sorted(set(modes or _default_modes(run)))
-    check_modes(modes)
+    check_modes(run, modes)
     methods = ["smooth", "small_wave", "own_wave", *(["ddd"] if ddd else [])]
     flow_stress = uniform_flow_stress(run)
     loads = _SCAN * (uniform_flow_stress(run, dipoles_only=True) or abs(run.load.stress) or 1.0)
@@ -80,12 +80,20 @@ def stability(
     points = [(mode, run.load.stress) for mode in modes] + [(1, load) for load in loads]
     grid = list(itertools.product(methods, points))
     tasks = [partial(_rate, run, method, *point) for method, point in grid]
-    costs = [COSTS["ddd" if method == "ddd" else run.continuum.closure] for method, _ in grid]
-    rates = np.reshape(spread(comm, tasks, costs, progress), (len(methods), -1))
+    costs = [_cost(run, method) for method, _ in grid]
+    rates = np.reshape(spread(comm, tasks, costs, _part(progress, 0)), (len(methods), -1))
     by_mode = dict(zip(methods, rates[:, : len(modes)], strict=True))
     by_load = dict(zip(methods, rates[:, len(modes) :], strict=True))
 
-    searches = [partial(_bands, partial(_rate, run, m, 1), loads, by_load[m]) for m in methods]
+    growing = {method: own > NEUTRAL_RATE for method, own in by_load.items()}
+    brackets = [(method, i) for method in methods for i in np.flatnonzero(np.diff(growing[method]))]
+    searches = [partial(_edge, run, method, loads[i], loads[i + 1]) for method, i in brackets]
+    costs = [_cost(run, method) for method, _ in brackets]
+    edges = {method: [0.0] if growing[method][0] else [] for method in methods}
+    found = spread(comm, searches, costs, _part(progress, 1))
+    for (method, _), edge in zip(brackets, found, strict=True):
+        edges[method].append(edge)
+
     density, fraction = mean_state(run.scales)
     return Stability(
         density=float(density[0]),
@@ -99,13 +107,16 @@ def stability(
             method: modes[np.argmax(own)] if own.max() > NEUTRAL_RATE else None
             for method, own in by_mode.items()
         },
-        unstable_loads=dict(zip(methods, spread(comm, searches), strict=True)),
+        unstable_loads={
+            method: list(zip(own[::2], [*own[1::2], np.inf], strict=False))
+            for method, own in edges.items()
+        },
     )
 
 
 def _default_modes(run: Run) -> list[int]:
     # A wave shorter than ten gaps is outside the continuum's reach.
-    candidates = np.arange(1, min(max(int(run.scales.pairs) // 10, 1), 3000) + 1)
+    candidates = np.unique(np.geomspace(1, max(run.scales.pairs // 10, 1), 10_000).round())
     fastest = int(candidates[np.argmax(smooth_rates(run, candidates))])
     highest = min(max(3 * fastest, 6), int(candidates[-1]))
     even = np.linspace(1, highest, 10).round().astype(int).tolist()
@@ -121,11 +132,21 @@ def _rate(run: Run, method: str, mode: int, load: float) -> float:
     return measured_rate(run.changed({"load.stress": float(load)}), model, mode, amplitude)
 
 
-def _bands(rate: Callable[[float], float], loads: Array, rates: Array) -> list[Band]:
-    """Where the rate is positive. A band that is still open at the last load ends at infinity."""
-    growing = rates > NEUTRAL_RATE
-    edges = [0.0] if growing[0] else []
-    for i in np.flatnonzero(growing[1:] != growing[:-1]):
-        edge = bisect(lambda load: rate(load) - NEUTRAL_RATE, loads[i], loads[i + 1], rtol=2e-4)
-        edges.append(float(edge))
-    return list(zip(edges[::2], [*edges[1::2], np.inf], strict=False))
+def _edge(run: Run, method: str, lower: float, upper: float) -> float:
+    """The load between these two at which mode 1 changes from growth to decay, or back."""
+
+    def growth(load: float) -> float:
+        return _rate(run, method, 1, load) - NEUTRAL_RATE
+
+    return float(bisect(growth, lower, upper, rtol=1e-6 if method == "smooth" else 5e-4))
+
+
+def _cost(run: Run, method: str) -> float:
+    return (
+        0.001 if method == "smooth" else COSTS["ddd" if method == "ddd" else run.continuum.closure]
+    )
+
+
+def _part(progress: Progress | None, number: int) -> Progress | None:
+    """Progress through one of two halves of the work."""
+    return (lambda fraction: progress((number + fraction) / 2)) if progress else None

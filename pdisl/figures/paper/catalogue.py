@@ -60,8 +60,9 @@ CATALOGUE = {
     "phase-diagram": Entry(
         "The phase diagram",
         "The instability case with other spacings and loads. Shades come from the measured growth "
-        "rates of the continuum equations, interpolated over a grid of runs; each marker is a DDD "
-        "run. Just below the flow stress of the mean state, the weakest part of a wave can slide.",
+        "rates of the continuum equations, interpolated between runs at the dots. Each large "
+        "marker is a DDD run. "
+        "Just below the flow stress of the mean state, the weakest part of a wave can slide.",
         full_runs.phase_diagram,
     ),
     "long-time": Entry(

@@ -92,15 +92,21 @@ def ddd_cycle(tables: Tables, names: Names) -> Figure:
         own = select(tables["panels"], panel=number)
         letter, since = "abcdef"[number - 1], own["t"][0] - start
         xlabel = style.label("x") if number > 3 else ""
-        ylabel = "density  [$N/L$]" if number % 3 == 1 else ""
+        ylabel = style.label("rho_g") if number % 3 == 1 else ""
         style.tidy(axes, xlabel, ylabel, f"({letter}) $t$ = {own['t'][0]:.3f}")
-        axes.plot(own["x"], own["rho_tot"] / 2, color=style.GUIDE, label=r"$\rho_\mathrm{tot}/2$")
-        axes.plot(own["x"], own["rho_g"], color=style.DDD, label=r"$\rho_\mathrm{g}$")
+        axes.plot(own["x"], own["rho_g"], color=style.DDD)
+        axes.margins(x=0)
+        behind = axes.twinx()
+        behind.fill_between(own["x"], own["rho_tot"], color=style.GUIDE, alpha=0.15, linewidth=0)
+        behind.set_ylim(0, 1.05 * tables["panels"]["rho_tot"].max())
+        behind.spines["top"].set_visible(False)
+        behind.tick_params(labelsize=9, labelright=number % 3 == 0, colors=style.GUIDE)
+        if number % 3 == 0:
+            behind.set_ylabel(style.label("rho_tot"), color=style.GUIDE)
         content = np.interp(own["t"][0], cycle["t"], cycle["gnd_content"])
         history.plot(since, content, "o", color=style.DDD, markersize=4)
-        history.annotate(letter, (since, content), (0, 5), textcoords="offset points", ha="center")
+        history.annotate(letter, (since, content), (3, 5), textcoords="offset points", ha="center")
     history.margins(x=0, y=0.2)
-    panels[0].legend(frameon=False, loc="upper right", ncols=2)
     return figure
 
 
