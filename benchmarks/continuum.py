@@ -16,8 +16,9 @@ from pdisl.arrays import Array
 from pdisl.runfile import Run, shipped
 
 SCRIPT = Path(__file__).with_name("continuum_ranks.py")
-# Every solver gets the loosest tolerance, in powers of ten, that keeps each density this close.
-ACCURACY = 1e-4
+# Every solver gets the loosest tolerance, in powers of ten, that keeps the root mean square error
+# of the densities below the first of these; and again, the error of the worst cell below the second.
+MEAN_ERROR, WORST_ERROR = 1e-5, 1e-4
 # The network of the projection: seconds a message, and bytes a second for each rank.
 LATENCY, BANDWIDTH = 1.5e-6, 1e9
 # Ranks that share a core must not spin while they wait.
@@ -30,17 +31,17 @@ def measure(quick: bool) -> Iterator[Row]:
     yield _race("RK23", 1024, 5 / shorter, 10)
     yield _race("RK23", 8192, 0.05 / shorter, 100)
     for method in ("BDF", "LSODA"):
-        yield _race(method, 256, 5 / shorter, 1)
-        if not quick:
-            yield _race(method, 1024, 0.5, 1)
+        # The mean field makes their Jacobian dense, so on more cells they fall further behind.
+        yield _race(method, 256, 2 / shorter, 1)
     yield _rejections()
     for cells, steps in [(8192, 60)] if quick else [(8192, 60), (2**20, 3)]:
         share = on_ranks(1, SCRIPT, "compiled_share", cells, steps)
         yield Row(
             f"Continuum: % of the time in compiled kernels and FFTs, {cells:,} cells",
-            100 * (share["kernels"] + share["fft"]),
+            100 * sum(share.values()),
             50,
-            note=f"another {share['petsc']:.0%} is inside PETSc",
+            note=f"ours {share['kernels']:.0%}, FFTs {share['fft']:.0%}, "
+            f"PETSc's vector kernels {share['petsc']:.0%}",
         )
     cells = 2**17 if quick else 2**20
     large = on_ranks(1, SCRIPT, "step_cost", cells, 7)
@@ -58,33 +59,40 @@ def _densities(run: Run, tolerance: float, snapshot: int = -1) -> Array:
     return np.array([series.field(name)[snapshot] for name in ("rho_plus", "rho_minus")])
 
 
-def _time_to_accuracy(
+def _times_to_accuracy(
     solve: Callable[[float], Array], exact: Array, loosest: int
 ) -> tuple[float, float]:
-    """Seconds and error, at the first tolerance from 10^−loosest down that is good enough."""
+    """The seconds to meet MEAN_ERROR and WORST_ERROR, trying tolerances from 10^−loosest down."""
+    mean = worst = 0.0
     for power in range(loosest, 10):
+        attempt = functools.partial(solve, 10.0**-power)
         start = time.perf_counter()
-        error = float(abs(solve(10.0**-power) - exact).max())
+        error = abs(attempt() - exact)
         seconds = time.perf_counter() - start
-        if error <= ACCURACY:
-            if seconds < 1:
-                seconds = min(seconds, best_time(functools.partial(solve, 10.0**-power)))
-            return seconds, error
-    raise RuntimeError(f"a solver misses the converged densities by {error:.2g}")
+        if seconds < 1:
+            seconds = min(seconds, best_time(attempt, 0.5))
+        if not mean and np.sqrt(np.mean(error**2)) <= MEAN_ERROR:
+            mean = seconds
+        if not worst and error.max() <= WORST_ERROR:
+            worst = seconds
+        if mean and worst:
+            return mean, worst
+    raise RuntimeError(f"a solver misses the converged densities by {error.max():.2g}")
 
 
 def _race(method: str, cells: int, end: float, target: float) -> Row:
     run = _instability(cells, end)
     first, exact = _densities(run, 1e-4, snapshot=0), _densities(run, 1e-7)
-    ours, our_error = _time_to_accuracy(functools.partial(_densities, run), exact, 4)
+    ours = _times_to_accuracy(functools.partial(_densities, run), exact, 4)
     baseline = functools.partial(continuum_baseline.solve, run, first, method)
     # At its stability limit an explicit method costs the same at any tolerance.
-    theirs, their_error = _time_to_accuracy(baseline, exact, 6 if method == "RK23" else 3)
+    theirs = _times_to_accuracy(baseline, exact, 6 if method == "RK23" else 4)
     return Row(
         f"Continuum: times faster than NumPy with {method}, {cells:,} cells to t = {end:g}",
-        theirs / ours,
+        theirs[0] / ours[0],
         target,
-        note=f"{ours:.2g} s against {theirs:.3g} s; errors {our_error:.0e} and {their_error:.0e}",
+        note=f"{ours[0]:.2g} s against {theirs[0]:.3g} s for an RMS error of {MEAN_ERROR:.0e}; "
+        f"{theirs[1] / ours[1]:.0f} times for {WORST_ERROR:.0e} in the worst cell",
     )
 
 

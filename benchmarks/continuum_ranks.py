@@ -15,7 +15,7 @@ import psutil
 
 import pdisl
 from pdisl.continuum.model import ContinuumModel
-from pdisl.parallel.petsc import MPI
+from pdisl.parallel.petsc import MPI, PETSc, log_event
 from pdisl.parallel.stepper import Stepper
 from pdisl.runfile import shipped
 
@@ -45,8 +45,10 @@ def step_cost(cells: int, steps: int) -> dict[str, float]:
 
 
 def compiled_share(cells: int, steps: int) -> dict[str, float]:
-    """By Python's profiler, which slows only the rest."""
+    """By Python's profiler, which slows only the rest, and PETSc's log of its vector kernels."""
+    PETSc.Log.begin()
     stepper = started(cells, 2)
+    before = _vector_seconds()
     with cProfile.Profile() as profile:
         for _ in range(steps):
             stepper.step_towards(RUN.time.end)
@@ -60,8 +62,13 @@ def compiled_share(cells: int, steps: int) -> dict[str, float]:
     return {
         "kernels": sum(share for key, share in own.items() if key in kernels),
         "fft": sum(share for key, share in own.items() if key[0] == "~" and "fft" in key[2]),
-        "petsc": sum(share for key, share in own.items() if "petsc4py" in key[2]),
+        "petsc": (_vector_seconds() - before) / table.total_tt,
     }
+
+
+def _vector_seconds() -> float:
+    names = ("VecCopy", "VecSet", "VecAXPY", "VecAXPBYCZ", "VecMAXPY", "VecScatterBegin")
+    return sum(log_event(name).getPerfInfo()["time"] for name in names)
 
 
 def some_steps(cells: int, steps: int) -> dict[str, Any]:
