@@ -41,7 +41,7 @@ def check_tiny_run() -> Iterator[Finding]:
     nodes = set(comm.allgather(MPI.Get_processor_name()))
     home = Path.cwd() if len(nodes) > 1 else None
     scratch = tempfile.TemporaryDirectory(prefix="pdisl-", dir=home) if comm.rank == 0 else None
-    folder = on_root(comm, lambda: scratch and scratch.name)
+    folder = on_root(comm, lambda: scratch.name if scratch else "")
     with warnings.catch_warnings(action="ignore"):
         results = pdisl.simulate(run, out=folder, all_ranks=True)
     errors = []

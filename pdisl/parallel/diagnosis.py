@@ -23,7 +23,7 @@ _REMEDIES = {
     r"as root|allow-run-as-root": "Work as an ordinary user, or export OMPI_ALLOW_RUN_AS_ROOT=1 "
     "and OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1.",
     r"not enough slots": "Use no more ranks than cores, or add --oversubscribe to mpirun.",
-    r"direct launched|PMI_Init|PMIx_Init|thinks it is alone": _RIGHT_LAUNCHER,
+    r"direct launched|PMIx?_Init|unsupported PMI version": _RIGHT_LAUNCHER,
     r"dtype size changed|_ARRAY_API|compiled using NumPy|multiarray failed": "A compiled module "
     "was built for another NumPy. On Debian 12 and Ubuntu 24.04: pip install 'numpy<2'.",
     r"Numba needs NumPy": "Install a matching pair: pip install --upgrade numba.",
