@@ -17,7 +17,7 @@ from pdisl.runfile import Run, shipped
 
 SCRIPT = Path(__file__).with_name("continuum_ranks.py")
 # Every solver gets the loosest tolerance, in powers of ten, that keeps the root mean square error
-# of the densities below the first of these; and again, the error of the worst cell below the second.
+# of the densities below the first of these; and again, that of the worst cell below the second.
 MEAN_ERROR, WORST_ERROR = 1e-5, 1e-4
 # The network of the projection: seconds a message, and bytes a second for each rank.
 LATENCY, BANDWIDTH = 1.5e-6, 1e9
