@@ -3,7 +3,7 @@
     python benchmarks/closure_errors.py [FOLDER]
 
 The DDD runs take a few minutes. They are kept in FOLDER and used again. The exit status is 1 if
-the subcell closure misses a target of accuracy.
+the subcell closure misses a target of accuracy, outside the last table.
 """
 
 import argparse
@@ -66,6 +66,13 @@ CASES = {
     "M": at_load(0.7, 1.02, 240, 240),
     "N": at_load(0.35, 1.0, 160, 160),
 }
+# Found by looking for failures. They do not count towards the exit status.
+KNOWN_MISSES = {
+    "before-onset": case(0.4, 0.227, 100, 100),
+    "after-onset": case(0.4, 0.23, 100, 100),
+    "unpinning": at_load(0.4, 0.45, 120, 80),
+    "two-to-one": at_load(0.4, 0.55, 100, 50),
+}
 LONG = CASES["instability"].changed({"time.end": 150})
 
 
@@ -102,7 +109,7 @@ def compare(name: str, run: Run, folder: Path) -> bool:
     reference, scales = discrete(run, folder / name), run.scales
     density = 2 * scales.scaled_spacing
     load = run.load.stress * scales.scaled_spacing / exact_strength(density)
-    row = [name, f"{density:g}", f"{load:.2f}", f"{scales.positives}:{scales.negatives}"]
+    row = [name, f"{density:g}", f"{load:.3g}", f"{scales.positives}:{scales.negatives}"]
     row += [str(run.initial.mode), f"{reference.amplitude_ratio[-1]:.3f}"]
     row.append(f"{round(reference.slip[-1], 3) + 0.0:.3f}")
     solved = [continuum(run, closure) for closure in CLOSURES]
@@ -145,7 +152,11 @@ def main() -> int:
     columns += [f"{closure}: {figure}" for closure in CLOSURES for figure in ("ratio", "slip")]
     print_header([*columns, "cost"])
     met = [compare(name, run, folder) for name, run in CASES.items()]
-    return 0 if all([*met, saturate(folder)]) else 1
+    met.append(saturate(folder))
+    print_header([*columns, "cost"])
+    for name, run in KNOWN_MISSES.items():
+        compare(name, run, folder)
+    return 0 if all(met) else 1
 
 
 if __name__ == "__main__":
