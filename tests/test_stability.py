@@ -98,7 +98,8 @@ def test_fastest_mode_and_unstable_band():
 
 def test_phase_diagram_on_two_ranks_with_the_subcell_closure(tmp_path):
     grid = {"densities": [0.3, 0.4, 1.0], "load_ratios": [0.7, 1.05, 1.5]}
-    words = "stability --phase-diagram --set continuum.closure=subcell --set time.end=2 --set continuum.cells=64 --json"
+    words = "stability --phase-diagram --set continuum.closure=subcell --set time.end=2"
+    words += " --set continuum.cells=64 --json"
     done = helpers.pdisl(
         *words.split(),
         *["--densities", *grid["densities"], "--load-ratios", *grid["load_ratios"]],
