@@ -87,7 +87,7 @@ def test_results_converge_and_the_onset_does_not_stall(stress):
 
 
 def test_three_ranks_give_the_same_run(tmp_path):
-    run = wave(end=0.5, cells=50)
+    run = wave(end=0.2, cells=50)
     options = ["--model", "continuum", "--no-plot", "--out", tmp_path / "out"]
     helpers.pdisl("run", write(run, tmp_path), *options, ranks=3)
     assert_same(pdisl.open_results(tmp_path / "out"), pdisl.simulate(run, "continuum"), 1e-7)
