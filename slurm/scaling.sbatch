@@ -34,7 +34,7 @@ rm -r "$out/warm-up"
 
 for n in "${counts[@]}"; do
     "${launcher[@]}" -n "$n" "$pdisl" run "$run" "$@" --no-plot --out "$out/ranks-$n" \
-        -log_view ":$out/ranks-$n.txt"
+        --all-ranks -log_view ":$out/ranks-$n.txt"
 done
 
 python3 - "$out" "${counts[@]}" <<'PY' | tee "$out/scaling.csv"

@@ -31,6 +31,8 @@ def draw_sweep(
     models = list(dict.fromkeys(row["model"] for row in rows))
     families = list(itertools.product(*(axis.values for axis in others)))
     colours = _colours(len(families))
+    if [axis.key for axis in others] == ["continuum.closure"]:
+        colours = [style.model_colour("continuum", str(name)) for name in others[0].values]
     by_place = {
         repr((row["model"], row[across.key], tuple(row[axis.key] for axis in others))): row
         for row in rows
