@@ -144,7 +144,8 @@ SHAPES: dict[str, type[Initial]] = {
     "noise": Noise,
     "packet": PacketShape,
 }
-INITIAL_KINDS = SHAPES | {
+INITIAL_KINDS: dict[str, type[Initial]] = {
+    **SHAPES,
     "separate": Separate,
     "snapshot": EarlierRun,
     "densities": DensityTable,
