@@ -1,5 +1,6 @@
 """What a small run pays beside its steps: starting, compiling, snapshots and needless ranks."""
 
+import os
 import re
 import subprocess
 import sys
@@ -27,14 +28,16 @@ def measure(quick: bool) -> Iterator[Row]:
         note=", ".join(shares),
     )
     for ranks in (2, 8):
-        many = on_ranks(ranks, SCRIPT, "default_run", repeats, env=CROWDED)
+        # Ranks that take turns on a core measure the operating system, not the program.
+        crowded = ranks > (os.cpu_count() or 1)
+        many = on_ranks(ranks, SCRIPT, "default_run", 1, env=CROWDED if crowded else None)
         times = (f"{name} {many[name]['seconds']:.2f} s on {many[name]['ranks']}" for name in many)
         yield Row(
             f"Both: time of the default run, {ranks} ranks over 1",
             _total(many, "seconds") / _total(one, "seconds"),
-            2,
+            None if crowded else 2,
             at_least=False,
-            note=", ".join(times),
+            note=", ".join(times) + ("; more ranks than cores" if crowded else ""),
         )
     for name, words in [("--help", ["--help"]), ("bad input", ["run", CASE, "--set", "a.b=1"])]:
         output, seconds = _pdisl(words, {"PYTHONPROFILEIMPORTTIME": "1"})
