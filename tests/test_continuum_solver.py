@@ -149,7 +149,7 @@ def test_monitor_view_and_log_on_the_command_line(tmp_path):
         *("run", RUNS / "overload.toml", "--model", "continuum", "--out", tmp_path / "out"),
         *("--no-plot", "--set", "time.end=0.5", "-ts_monitor", "-ts_view", "-log_view"),
     )
-    assert re.search(r"^3 TS dt \S+ time", done.stdout, re.MULTILINE)
+    assert re.search(r"^3 TS .*dt \S+ time", done.stdout, re.MULTILINE)
     assert f"ARK IMEX {tableau.NAME}" in done.stdout
     for event in ("MeanFieldFFT", "Closure", "ContinuumFlux", "StageSolve"):
         assert re.search(rf"^{event} +[1-9]", done.stdout, re.MULTILINE)

@@ -114,7 +114,7 @@ class Integrator:
         preconditioner.setPythonContext(self._stage_solver)
 
     def _use_newton(self) -> None:
-        self.ts.setIJacobian(self._jacobian, self._keep(self._grid.da.createMatrix()))
+        self.ts.setIJacobian(self._jacobian, self._keep(self._grid.da.createMat()))
         # What a Krylov method leaves unsolved is lost from the counts.
         self.ts.getSNES().getKSP().setTolerances(rtol=1e-12)
 
