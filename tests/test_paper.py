@@ -80,6 +80,7 @@ def test_an_earlier_report_is_kept(folder, capsys):
     assert "--overwrite" in capsys.readouterr().err
 
 
+@pytest.mark.filterwarnings("error:constrained_layout")
 def test_the_long_figures_on_a_small_system(tmp_path, monkeypatch):
     monkeypatch.setattr("pdisl.analysis.paper.study.DENSITIES", (0.3, 0.4, 0.8, 1.0))
     monkeypatch.setattr("pdisl.analysis.paper.study.LOAD_RATIOS", (0.7, 0.8, 1.02, 1.6))

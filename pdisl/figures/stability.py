@@ -67,9 +67,10 @@ def draw_phase_diagrams(continua: Mapping[str, Table], ddd: Table) -> Figure:
         _shade(axes, points)
         for phase, (marker, fill) in _MARKERS.items():
             own = select(ddd, phase=phase)
-            axes.plot(
-                own["density"], own["load"], marker, color=style.DDD, mfc=fill, ms=5, clip_on=False
+            (line,) = axes.plot(
+                own["density"], own["load"], marker, color=style.DDD, mfc=fill, ms=5
             )
+            line.set(clip_on=False, in_layout=False)
     handles: list[Patch | Line2D] = [Patch(color=c, label=phase) for phase, c in _SHADES.items()]
     if ddd["phase"].size:
         handles += [

@@ -68,7 +68,8 @@ class _Judge:
 
     def gnd_profiles(self, figure: str, tables: Tables) -> Iterator[Claim]:
         for case, source, side in (("instability", "sparse", -1), ("dense", "dense", 1)):
-            # The sparse part lies at x = 1/4, and positives leave their source to the right.
+            side *= -1 if select(tables["state"], case=case)["load"][0] < 0 else 1
+            # The sparse part lies at x = 1/4, and positives leave their source along the load.
             values = _each(
                 select(tables["gnd"], case=case),
                 lambda own: 2 * np.mean(own["rho_g"] * np.cos(2 * np.pi * own["x"])),

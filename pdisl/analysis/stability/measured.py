@@ -1,6 +1,8 @@
 """Growth rates of the real equations, measured by solving them."""
 
 import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -8,6 +10,9 @@ from pdisl.analysis.checks import check_modes, check_uniform_load
 from pdisl.physics.scales import Scales
 from pdisl.results.reading import Series
 from pdisl.runfile import Run, describe
+
+if TYPE_CHECKING:
+    from pdisl.results.writing import Snapshot
 
 # Small enough that only the corner at g = 0 is left of the nonlinearity.
 SMALL_AMPLITUDE = 1e-4
@@ -44,10 +49,9 @@ def measured_rate(
         continuum=run.continuum.model_dump() | {"cells": cells},
         ddd=run.ddd.model_dump(),
     )
-    series = solve_alone(probe, model)
-    faded = np.flatnonzero(series.amplitude_ratio < 1e-2)
-    last = faded[0] if faded.size else series.t.size - 1
-    window = slice(last // 2, last + 1)
+    faded = 1e-2 * probe.initial.amplitude
+    series = solve_alone(probe, model, lambda now: now.time > 0 and now.amplitude < faded)
+    window = slice((series.t.size - 1) // 2, None)
     slope = np.polyfit(series.t[window], np.log(series.amplitude[window]), 1)[0]
     return float(slope) * mode / waves
 
@@ -64,9 +68,9 @@ def _piece(scales: Scales, mode: int) -> tuple[Scales, int]:
     return Scales(length, scales.spacing, positives, negatives), waves
 
 
-def solve_alone(run: Run, model: str) -> Series:
+def solve_alone(run: Run, model: str, stop: "Callable[[Snapshot], bool] | None" = None) -> Series:
     """One model's snapshots, in memory, with no help from other ranks."""
     from pdisl.api import simulate
     from pdisl.parallel.petsc import MPI
 
-    return simulate(run, model, comm=MPI.COMM_SELF).models[model]
+    return simulate(run, model, comm=MPI.COMM_SELF, callback=stop).models[model]
