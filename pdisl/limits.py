@@ -19,7 +19,7 @@ _FEWEST_CELLS_A_RANK = 3
 _USEFUL_SHARE = 128
 _ALWAYS_USED_RANKS = 4
 # Peak resident memory for each cell or dislocation, with the default integrators.
-_BYTES_AN_ITEM = {"continuum": 900, "ddd": 700}
+_BYTES_AN_ITEM = {"continuum": 1100, "ddd": 700}
 
 
 def chosen_models(model: str) -> tuple[str, ...]:

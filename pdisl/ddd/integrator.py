@@ -1,7 +1,5 @@
 """A PETSc TS whose errors are measured against the gaps, and which keeps each row in order."""
 
-import contextlib
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -10,6 +8,7 @@ from pdisl.ddd.implicit import StageSolver
 from pdisl.ddd.lengths import Lengths
 from pdisl.ddd.velocity import Velocity
 from pdisl.errors import RunError
+from pdisl.parallel.options import default_options
 from pdisl.parallel.petsc import PETSc
 from pdisl.parallel.stepper import create_ts
 
@@ -21,20 +20,6 @@ _MOST_RETRIES = 40
 _EXPLICIT_TYPES = ("rk", "euler", "ssp")
 _LAST_STAGE_IS_FIRST = ("3bs", "5dp", "5bs")
 _FLOATING_POINT_ERROR = 72
-
-
-@contextlib.contextmanager
-def default_options(defaults: dict[str, str]) -> Iterator[None]:
-    """Set options that petsc4py has no call for, unless the user has, and take them back after."""
-    options = PETSc.Options(PREFIX)
-    ours = [name for name in defaults if not options.hasName(name)]
-    for name in ours:
-        options.setValue(name, defaults[name])
-    try:
-        yield
-    finally:
-        for name in ours:
-            options.delValue(name)
 
 
 class Integrator:
@@ -63,7 +48,7 @@ class Integrator:
         # A small part of the time in which the closest neighbours push each other away.
         ts.setTimeStep(min(0.05 * state.getSize() * lengths.shortest**2, 1e-2))
         # The largest error, not the mean: one dipole among a million may be breaking up.
-        with default_options({"ts_adapt_wnormtype": "infinity"}):
+        with default_options(PREFIX, {"ts_adapt_wnormtype": "infinity"}):
             ts.setFromOptions()
         self.tolerance, self._absolute_tolerance = ts.getTolerances()
         ts.setTolerances(rtol=_ROUNDING, atol=self._allowed_errors)
@@ -141,7 +126,7 @@ class Integrator:
         try:
             if self._stages:
                 # The blocks of the preconditioner read their options when they are first used.
-                with default_options({"sub_pc_type": "lu"}):
+                with default_options(PREFIX, {"sub_pc_type": "lu"}):
                     self.solver.step()
             else:
                 self.solver.step()

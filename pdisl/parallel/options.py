@@ -32,10 +32,14 @@ class SolverOptions:
         try:
             yield
         finally:
+            unused = self.unused()
             for name in database.getAll().keys() - before.keys():
                 database.delValue(name)
             for name in wanted.keys() & before.keys():
                 database.setValue(name, before[name] or None)
+                if f"-{name}" not in unused:
+                    # Asking for it marks it as used, or PETSc would list it as left over.
+                    database.hasName(name)
 
     def unused(self) -> set[str]:
         """The options that nothing on this rank has asked for."""
@@ -49,6 +53,20 @@ class SolverOptions:
     def _copies(self, name: str) -> list[str]:
         shared = name.startswith(_SOLVER_FAMILIES)
         return [prefix + name for prefix in self._prefixes if shared]
+
+
+@contextlib.contextmanager
+def default_options(prefix: str, defaults: dict[str, str]) -> Iterator[None]:
+    """Set options that petsc4py has no call for, unless the user has, and take them back after."""
+    options = PETSc.Options(prefix)
+    ours = [name for name in defaults if not options.hasName(name)]
+    for name in ours:
+        options.setValue(name, defaults[name])
+    try:
+        yield
+    finally:
+        for name in ours:
+            options.delValue(name)
 
 
 def words_in_database() -> list[str]:
