@@ -10,6 +10,7 @@ from typing import Any
 from pdisl.errors import InputError
 from pdisl.parallel.launcher import launch
 
+PICTURE_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".eps")
 _WAIT_FOR_FIRST_RANK_SECONDS = 4.0
 
 

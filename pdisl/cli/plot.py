@@ -3,11 +3,9 @@
 import argparse
 from pathlib import Path
 
-from pdisl.cli.output import claim, say
+from pdisl.cli.output import PICTURE_SUFFIXES, claim, say
 from pdisl.cli.viewing import add_units_argument, scaled_time, wants_physical
 from pdisl.errors import InputError
-
-_PICTURE_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".eps")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -69,7 +67,7 @@ def _target(arguments: argparse.Namespace) -> Path:
     path = arguments.out or own
     if path.is_dir():
         raise InputError(f"{path} is a folder. Give --out a file's name, like {path / name}.")
-    suffixes = (".gif", ".mp4") if arguments.animate else _PICTURE_SUFFIXES
+    suffixes = (".gif", ".mp4") if arguments.animate else PICTURE_SUFFIXES
     if path.suffix.lower() not in suffixes:
         hint = " Add --animate for a film." if path.suffix in (".gif", ".mp4") else ""
         raise InputError(f"--out {path}: the name must end in one of {', '.join(suffixes)}.{hint}")

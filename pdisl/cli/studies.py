@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pdisl.analysis.checks import check_subcell, coprime
-from pdisl.cli.output import claim, say, warn
+from pdisl.cli.output import PICTURE_SUFFIXES, claim, say, warn
 from pdisl.errors import InputError
 from pdisl.parallel.launcher import launch
 
@@ -17,8 +17,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from pdisl.analysis.columns import Table
-
-_PICTURE_SUFFIXES = (".png", ".pdf", ".svg")
 
 
 def add_subcell_arguments(parser: argparse.ArgumentParser, required: bool) -> None:
@@ -54,8 +52,8 @@ def subcell_counts(arguments: argparse.Namespace) -> tuple[int, int]:
 
 def claim_outputs(arguments: argparse.Namespace) -> None:
     picture = arguments.picture
-    if picture and picture.suffix.lower() not in _PICTURE_SUFFIXES:
-        raise InputError(f"--picture {picture}: end the name in {', '.join(_PICTURE_SUFFIXES)}.")
+    if picture and picture.suffix.lower() not in PICTURE_SUFFIXES:
+        raise InputError(f"--picture {picture}: end the name in {', '.join(PICTURE_SUFFIXES)}.")
     if picture and picture == arguments.csv:
         raise InputError(f"--csv {picture}: that is the picture's name. Choose another.")
     for path in filter(None, (picture, arguments.csv)):

@@ -6,9 +6,7 @@ explicit (rk, ssp, euler)                           everything
 implicit (bdf, cn, ...)     u̇ − everything
 """
 
-import contextlib
 import math
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -18,6 +16,7 @@ from pdisl.continuum.diffusion import Diffusion, StageSolver
 from pdisl.continuum.grid import Grid, rates_from_fluxes, residual_from_fluxes
 from pdisl.continuum.stability import Stability
 from pdisl.continuum.transport import Transport
+from pdisl.parallel.options import default_options
 from pdisl.parallel.petsc import PETSc, log_event
 from pdisl.parallel.stepper import create_ts
 
@@ -64,7 +63,7 @@ class Integrator:
         ts.setSolution(state)
         ts.setTimeStep(1e-3)
         ts.setTolerances(rtol=DEFAULT_RTOL, atol=1e-11)
-        with _defaults(options, _CAUTIOUS_STEPS):
+        with default_options(PREFIX, _CAUTIOUS_STEPS):
             ts.setFromOptions()
 
     @property
@@ -177,16 +176,3 @@ def _solver_is_chosen() -> bool:
         name.startswith(solvers) and not any(word in name for word in watching)
         for name in PETSc.Options().getAll()
     )
-
-
-@contextlib.contextmanager
-def _defaults(options: Any, values: dict[str, str]) -> Iterator[None]:
-    """Defaults for which petsc4py has no setter."""
-    unset = [name for name in values if not options.hasName(name)]
-    for name in unset:
-        options.setValue(name, values[name])
-    try:
-        yield
-    finally:
-        for name in unset:
-            options.delValue(name)
