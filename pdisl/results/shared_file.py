@@ -1,6 +1,5 @@
 """Raw data from all ranks into one HDF5 file that is already laid out."""
 
-import contextlib
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -9,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from pdisl.arrays import Array
-from pdisl.files import sync
 from pdisl.hdf5 import h5py, open_file
 from pdisl.parallel.collective import agreed
 
@@ -24,23 +22,20 @@ class SharedFile:
     """Each rank writes its own part through HDF5's MPI driver; without one, rank 0 writes all."""
 
     def __init__(self, comm: Any, path: Path) -> None:
-        self._comm, self._path = comm, path
+        self._comm = comm
         self._parallel = writes_in_parallel(comm)
-        self._file: Any = None
-        self._datasets: dict[str, tuple[Any, Any]] = {}
+        self._writer: _MpiWriter | _LoneWriter | None = None
         self._failure: OSError | None = None
-        self._closing = contextlib.ExitStack()
         with agreed(comm):
             if self._parallel:
-                self._file = h5py.File(path, "r+", driver="mpio", comm=comm)
-                self._closing.callback(self._file.close)
+                self._writer = _MpiWriter(comm, path)
             elif comm.rank == 0:
-                self._file = self._closing.enter_context(open_file(path, "r+"))
+                self._writer = _LoneWriter(path)
 
     def write_parts(self, row: tuple[int, ...], parts: Mapping[str, tuple[int, Array]]) -> None:
         """Collective. `parts` gives this rank's offset and values within that row of a dataset."""
         comm = self._comm
-        if self._file is None:
+        if self._writer is None:
             comm.ssend(dict(parts), dest=0, tag=_TAG)
             return
         senders = range(1 if self._parallel else comm.size)
@@ -51,16 +46,10 @@ class SharedFile:
 
     def write(self, name: str, start: tuple[int, ...], values: Array) -> None:
         """From this rank alone, as a collective write would hang on an empty part."""
-        if not values.size:
-            return
-        if name not in self._datasets:
-            dataset = self._file[name].id
-            self._datasets[name] = dataset, dataset.get_space()
-        dataset, space = self._datasets[name]
-        space.select_hyperslab(start, (1,) * (len(start) - 1) + (values.size,))
+        assert self._writer
         try:
-            memory = h5py.h5s.create_simple((values.size,))
-            dataset.write(memory, space, np.ascontiguousarray(values))
+            if values.size:
+                self._writer.write(name, start, np.ascontiguousarray(values, "<f8"))
         except OSError as error:
             # Raised by the next `settle`, where the ranks can fail together.
             self._failure = error
@@ -68,15 +57,54 @@ class SharedFile:
     def settle(self) -> None:
         """Collective. Returns once all that any rank has written is on disk."""
         with agreed(self._comm):
-            if self._file is not None:
-                self._file.flush()
-                if not self._parallel:
-                    sync(self._path)
+            if self._writer:
+                self._writer.sync()
             if self._failure:
                 number = self._failure.errno
                 raise OSError(number, os.strerror(number) if number else str(self._failure))
 
     def close(self) -> None:
         """Collective."""
+        if self._writer:
+            self._writer.close()
+
+
+class _MpiWriter:
+    def __init__(self, comm: Any, path: Path) -> None:
+        self._file = h5py.File(path, "r+", driver="mpio", comm=comm)
+        self._datasets = {name: (data.id, data.id.get_space()) for name, data in self._file.items()}
+
+    def write(self, name: str, start: tuple[int, ...], values: Array) -> None:
+        dataset, space = self._datasets[name]
+        space.select_hyperslab(start, (1,) * (len(start) - 1) + (values.size,))
+        dataset.write(h5py.h5s.create_simple((values.size,)), space, values, h5py.h5t.IEEE_F64LE)
+
+    def sync(self) -> None:
+        self._file.flush()
+
+    def close(self) -> None:
         self._datasets.clear()
-        self._closing.close()
+        self._file.close()
+
+
+class _LoneWriter:
+    """The datasets are contiguous, so HDF5 need only say where each begins."""
+
+    def __init__(self, path: Path) -> None:
+        with open_file(path) as file:
+            self._places = {name: (data.id.get_offset(), data.shape) for name, data in file.items()}
+        self._file = path.open("r+b", buffering=0)
+
+    def write(self, name: str, start: tuple[int, ...], values: Array) -> None:
+        begin, shape = self._places[name]
+        position = begin + values.itemsize * int(np.ravel_multi_index(start, shape))
+        remaining = values.data.cast("B")
+        while remaining:
+            written = os.pwrite(self._file.fileno(), remaining, position)
+            position, remaining = position + written, remaining[written:]
+
+    def sync(self) -> None:
+        os.fsync(self._file.fileno())
+
+    def close(self) -> None:
+        self._file.close()
