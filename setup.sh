@@ -78,10 +78,18 @@ except importlib.metadata.PackageNotFoundError:
 PY
 }
 
+# Making it again would hide the system's packages for some seconds, from jobs that start then.
+borrowing_venv() {
+    if [[ -f $stamp && $(realpath "$venv/bin/python") == $(realpath "$(command -v "$1")") ]]; then
+        return
+    fi
+    "$1" -m venv --system-site-packages "$venv"
+}
+
 route_existing() {
     has_stack "$python" || fail "$python cannot import petsc4py and mpi4py, or is older than 3.11. \
 Load your modules first, or set PYTHON."
-    "$python" -m venv --system-site-packages "$venv"
+    borrowing_venv "$python"
     # Modules reach Python through PYTHONPATH or another environment; record where they are.
     "$python" - >"$(site_packages)/borrowed-stack.pth" <<'PY'
 import importlib.util, pathlib
@@ -99,7 +107,7 @@ route_debian() {
         as_root env DEBIAN_FRONTEND=noninteractive \
             apt-get install -y -qq --no-install-recommends "${missing[@]}" >/dev/null
     fi
-    /usr/bin/python3 -m venv --system-site-packages "$venv"
+    borrowing_venv /usr/bin/python3
     # Debian keeps petsc4py off Python's path until PETSC_DIR is set.
     printf '%s\n' /usr/lib/petscdir/petsc*/*-real/lib/python3/dist-packages | sort -V | tail -n 1 \
         >"$(site_packages)/borrowed-stack.pth"
