@@ -87,9 +87,11 @@ def print_headlines(results: "Results", units: str | None = None) -> None:
     shown = units_of(results.run, None if units is None else units == "physical")
     rows = []
     for name, record in headlines(results).items():
-        # Rounding keeps the zero of a sine wave from showing as 1e-16.
+        # Rounding keeps the zero of a sine wave from showing as 1e-16, and the sum as -0.
         numbers = [
-            None if record.get(key) is None else shown.convert(variable, round(record[key], 13))
+            None
+            if record.get(key) is None
+            else shown.convert(variable, round(record[key], 13) + 0.0)
             for key, (_, variable) in _COLUMNS.items()
         ]
         seconds = record.get("seconds") and round(record["seconds"], 1)
