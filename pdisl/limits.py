@@ -53,10 +53,11 @@ def check_division(run: Run, models: Sequence[str], ranks: int) -> None:
 
 def check_memory(run: Run, models: Sequence[str], share_of_ranks: float, copies: int) -> None:
     """This node has `share_of_ranks` of the ranks, and keeps `copies` of all snapshots."""
-    available = _available_memory()
+    # Both models are in memory until the launch ends.
+    available, needed = _available_memory(), 0.0
     for model in models:
         working = items(run, model) * _BYTES_AN_ITEM[model] * share_of_ranks
-        needed = working + 2 * copies * _snapshot_bytes(run, model) * (run.time.snapshots + 1)
+        needed += working + 2 * copies * _snapshot_bytes(run, model) * (run.time.snapshots + 1)
         if needed > available:
             raise InputError(
                 f"{_size_key(run, model)} needs about {_size(needed)} of memory on this node, "
