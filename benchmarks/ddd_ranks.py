@@ -60,8 +60,8 @@ def _best(function: Callable[[], object], comm: Any, repeats: int) -> float:
 def speed_ups(direct_count: int, fast_count: int) -> dict[str, float]:
     """One rank's time, while the others sleep, over that of all ranks."""
     tasks: dict[str, tuple[int, Callable[[Any], Callable[[], object]]]] = {
-        "direct": (10, lambda comm: our_sum("direct", *jittered_rows(direct_count), comm)),
-        "fast": (5, lambda comm: our_sum("fast", *jittered_rows(fast_count), comm)),
+        "direct": (60, lambda comm: our_sum("direct", *jittered_rows(direct_count), comm)),
+        "fast": (20, lambda comm: our_sum("fast", *jittered_rows(fast_count), comm)),
         "small": (3, lambda comm: lambda: run(sine_problem(200, 0.24), 2.0, comm)),
     }
     found = {}

@@ -1,6 +1,9 @@
 """The array type used throughout."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+# Always 64-bit, but some NumPy releases can say of a result only that it is floating.
+Array = NDArray[np.floating[Any]]

@@ -58,7 +58,7 @@ class Simulation:
         self._stop_request: str | None = None
         # The last snapshot, against which a steady state is recognised.
         self._earlier: Snapshot | None = None
-        self._earlier_densities = np.empty(0)
+        self._earlier_densities: Array = np.empty(0)
 
     @property
     def clock(self) -> Clock:

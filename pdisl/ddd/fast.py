@@ -89,11 +89,12 @@ class FastSum:
     def _exchange(self) -> tuple[list, list[tuple[Tree, Indices, Array]]]:
         """Deal with other ranks' slices. The fields from our own visits are still on their way."""
         comm, summaries = self._comm, self._summaries
-        outlines, requests, returning, expected = [], [], [], []
+        outlines, requests, expected = [], [], []
+        returning: list[tuple[Tree, Indices, Array]] = []
         for row, tree in self._trees.items():
             roles = _roles(summaries, self._layout.counts, comm.rank, row)
             _add_far(tree.points, summaries, roles, row, self._across, self._scratch)
-            for rank, other_row in np.argwhere(roles == _VISIT).tolist():
+            for rank, other_row in _slices_where(roles == _VISIT):
                 columns = tree.outline(*summaries[rank, other_row, :_FIRST])
                 outline = tree.points[POSITION : WEIGHT + 1].take(columns, axis=1)
                 fields = np.empty(columns.size)
@@ -101,7 +102,7 @@ class FastSum:
                 outlines.append(comm.Isend(outline, rank, _OUTLINE_TAG + tag))
                 requests.append(comm.Irecv(fields, rank, _FIELD_TAG + tag))
                 returning.append((tree, columns, fields))
-            expected += [(row, *guest) for guest in np.argwhere(roles == _HOST).tolist()]
+            expected += [(row, *guest) for guest in _slices_where(roles == _HOST)]
         # All outlines arrive before any work starts, so that no rank waits for a busy one.
         guests = [self._receive(rank, 2 * other_row + row) for row, rank, other_row in expected]
         MPI.Request.Waitall(outlines)
@@ -120,6 +121,10 @@ class FastSum:
         outline = np.empty((2, status.Get_count(MPI.DOUBLE) // 2))
         self._comm.Recv(outline, rank, _OUTLINE_TAG + tag)
         return outline
+
+
+def _slices_where(chosen: np.ndarray) -> list[tuple[int, int]]:
+    return [(int(rank), int(row)) for rank, row in np.argwhere(chosen)]
 
 
 @kernel

@@ -30,8 +30,9 @@ class StageSolver:
         self._time = self._shift = self._last_residual = math.nan
         self._scale = 1.0
         self._positions, self._velocities = np.empty((2, lengths.values.size))
-        self._columns, self._slopes = np.empty((0, 0), PETSc.IntType), np.empty((0, 0))
-        self._allowed_errors = np.empty(0)
+        self._columns: np.ndarray = np.empty((0, 0), PETSc.IntType)
+        self._slopes: Array = np.empty((0, 0))
+        self._allowed_errors: Array = np.empty(0)
         self._event = log_event("DDDNearJacobian")
         self._residual = state.duplicate()
         self._operator = PETSc.Mat().createPython(self._sizes, self, comm=self._comm)

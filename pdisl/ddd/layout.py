@@ -42,7 +42,7 @@ class Layout:
         self.local_size = self.split + len(self.owned[1])
         self.sizes = self.counts.sum(axis=0)
         self.offsets = np.cumsum(self.sizes) - self.sizes
-        self._holders = [np.flatnonzero(counts).tolist() for counts in self.counts]
+        self._holders = [list(map(int, np.flatnonzero(counts))) for counts in self.counts]
 
     def rows(self, values: Array) -> tuple[Array, Array]:
         return values[: self.split], values[self.split :]

@@ -21,7 +21,7 @@ def near_jacobian(layout: Layout, positions: Array, plane_gap: float) -> tuple[I
     columns, values = [], []
     for row, here in enumerate(layout.rows(positions)):
         own = np.arange(layout.owned[row].start, layout.owned[row].stop)
-        windows = [(row, own)]
+        windows: list[tuple[int, Indices]] = [(row, own)]
         if layout.totals[1 - row]:
             windows.append((1 - row, _next_on_row(layout, positions, 1 - row, here)))
         places, there = [], []

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -45,7 +46,7 @@ def _write_table(path: Path, blocks: Iterable[Columns], units: Units) -> Path:
             form = ",".join("%d" if name in ("id", "sign", "cycle") else "%r" for name in columns)
             table = np.column_stack(list(columns.values()))
             for start in range(0, len(table), _ROWS_AT_ONCE):
-                rows = table[start : start + _ROWS_AT_ONCE].tolist()
+                rows: Any = table[start : start + _ROWS_AT_ONCE].tolist()
                 file.writelines(form % tuple(row) + "\n" for row in rows)
     return path
 

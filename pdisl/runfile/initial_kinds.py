@@ -76,9 +76,7 @@ class Noise(Shape):
         # NumPy keeps a bit generator's raw stream fixed across releases, but not its distributions.
         phases = np.random.PCG64(self.seed).random_raw(count) * (2 * math.pi / 2**64)
         each = self.amplitude * math.sqrt(2 / count)
-        waves = Waves(
-            tuple(range(1, count + 1)), (each,) * count, tuple(np.asarray(phases).tolist())
-        )
+        waves = Waves(tuple(range(1, count + 1)), (each,) * count, tuple(map(float, phases)))
         return _not_negative(waves, f"{name}.amplitude", self.amplitude)
 
 

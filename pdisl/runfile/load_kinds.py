@@ -76,7 +76,9 @@ class TableLoad(Load):
                 f"{self.file}, line {second}: the time is the same as on line {first}. "
                 "For a jump in the load, give two slightly different times."
             )
-        return loads.PiecewiseLinear(tuple(times[order].tolist()), tuple(stresses[order].tolist()))
+        return loads.PiecewiseLinear(
+            tuple(map(float, times[order])), tuple(map(float, stresses[order]))
+        )
 
 
 class SlipRateLoad(Load):

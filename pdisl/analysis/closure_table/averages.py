@@ -114,7 +114,7 @@ def _velocities(x: Array, positives: int, length: float, stress: float) -> Array
 def _step(x: Array, positives: int, length: float, stress: float, step: float) -> float:
     """A classical Runge-Kutta step. Returns how far the two rows moved past each other."""
     stage, move = np.empty(x.size), np.zeros(x.size)
-    velocities = move
+    velocities: Array = move
     for reach, weight in ((0.0, 1 / 6), (0.5, 1 / 3), (0.5, 1 / 3), (1.0, 1 / 6)):
         for i in range(x.size):
             stage[i] = x[i] + reach * step * velocities[i]

@@ -123,7 +123,7 @@ def _try_step(
     if not _factorise(matrix, 2 / step):
         return math.inf
     stages, argument = np.empty((4, count)), np.empty(count)
-    velocity = argument
+    velocity: Array = argument
     for stage in range(4):
         for i in range(count):
             argument[i], stages[stage, i] = positions[i], 0.0
