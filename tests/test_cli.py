@@ -152,9 +152,10 @@ def test_progress_is_a_bar_on_a_terminal_and_lines_in_a_log(tmp_path, terminal):
         shown = b""
         while b" left" not in shown and (more := os.read(ours, 4096)):
             shown += more
+        status = pdisl.open_results(tmp_path / "results/small").summary["status"]
         process.terminate()
     os.close(ours)
-    assert b" left" in shown
+    assert (b" left" in shown, status) == (True, "running")
     assert (b"\x1b[" in shown) == terminal
 
 

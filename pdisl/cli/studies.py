@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pdisl.analysis.checks import check_subcell, coprime
+from pdisl.cli.bar import Bar, ends_on_a_terminal
 from pdisl.cli.output import PICTURE_SUFFIXES, claim, say, warn
 from pdisl.errors import InputError
 from pdisl.parallel.launcher import launch
@@ -105,13 +106,12 @@ def progress_bar() -> Iterator[Callable[[float], None] | None]:
     """Yields what to tell the fraction done: a bar on a terminal, and a few lines in a log."""
     if launch().rank:
         yield None
-    elif sys.stderr.isatty():
-        from rich.console import Console
-        from rich.progress import Progress
-
-        with Progress(console=Console(stderr=True), transient=True) as bar:
-            task = bar.add_task("Computing", total=1)
-            yield lambda fraction: bar.update(task, completed=fraction)
+    elif ends_on_a_terminal():
+        bar = Bar()
+        try:
+            yield lambda fraction: bar.draw("computing", fraction, f"{fraction:.0%}")
+        finally:
+            bar.erase()
     else:
         told = [0]
 

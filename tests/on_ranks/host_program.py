@@ -8,7 +8,7 @@ import warnings
 import numpy as np
 import petsc4py
 
-petsc4py.init(["host", "-ts_type", "euler", "-ddd_ts_rtol", "0.5"])
+petsc4py.init(["host", "-ts_type", "euler", "-ddd_ts_rtol", "0.5", "-options_left", "0"])
 
 from mpi4py import MPI  # noqa: E402
 from petsc4py import PETSc  # noqa: E402
