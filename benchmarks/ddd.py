@@ -75,14 +75,13 @@ def _direct_sum() -> Iterator[Row]:
     divisors = np.linspace(1, 2, 2048)
     _divide(divisors, 1)
     division = best_time(lambda: _divide(divisors, 100), 0.3) / (100 * divisors.size)
-    # A pair across the planes takes one division, and two pairs on one plane share one.
-    divisions = 3 / 8 * COUNT**2
+    divisions = COUNT**2 / 2 / 4
     yield Row(
         "DDD direct sum of 1,000: time over that of its divisions alone",
         seconds / (divisions * division),
         None,
         at_least=False,
-        note=f"a vectorised division takes {division * 1e9:.2f} ns; 0.75 for each unordered pair",
+        note=f"a vectorised division takes {division * 1e9:.2f} ns; four unordered pairs share one",
     )
 
 

@@ -1,5 +1,6 @@
 """The direct and the fast pair sum, against the formula in extended precision."""
 
+import helpers
 import numpy as np
 import pytest
 from hypothesis import given
@@ -78,6 +79,19 @@ def test_dislocations_right_above_each_other_on_the_edge_of_the_box(summation):
 )
 def test_a_row_out_of_order_is_refused(summation, plus):
     assert summed_velocities(summation, np.array(plus), np.array([0.3]), 0.1) is None
+
+
+def test_direct_sum_on_a_processor_with_narrow_vectors():
+    program = (
+        "from on_ranks.ddd_cases import *; from pdisl.ddd.lanes import WIDE; "
+        "rows = [row('even', n, np.random.default_rng(n)) for n in (37, 54)]; "
+        "found = summed_velocities('direct', *rows, 0.01); "
+        "print(WIDE, abs(found - textbook_velocities(*rows, 0.01)).max())"
+    )
+    plain = {"NUMBA_CPU_NAME": "generic"}
+    width, gap = helpers.python("-c", program, cwd=helpers.ROOT / "tests", env=plain).stdout.split()
+    assert width == "4"
+    assert float(gap) < 1e-12
 
 
 def test_auto_takes_the_fast_sum_for_large_counts_only():

@@ -11,6 +11,7 @@ import numpy as np
 from pdisl.arrays import Array
 from pdisl.compiled import kernel
 from pdisl.ddd.lanes import (
+    WIDE,
     WIDTH,
     Lanes,
     larger,
@@ -117,6 +118,6 @@ def in_order(row: Array) -> bool:
 
 def aligned_table(rows: int, columns: int) -> Array:
     """Zeros, placed so that no load of lanes straddles two cache lines."""
-    memory = np.zeros(rows * columns + WIDTH)
-    start = -(memory.ctypes.data // memory.itemsize) % WIDTH
+    memory = np.zeros(rows * columns + WIDE)
+    start = -(memory.ctypes.data // memory.itemsize) % WIDE
     return memory[start : start + rows * columns].reshape(rows, columns)

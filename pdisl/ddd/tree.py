@@ -20,7 +20,7 @@ import numpy as np
 
 from pdisl.arrays import Array
 from pdisl.compiled import kernel, strict_kernel
-from pdisl.ddd.lanes import WIDTH, load, nearest_integer, spread, store, total, where_zero
+from pdisl.ddd.lanes import WIDTH, borrowed, load, nearest_integer, spread, store, total, where_zero
 from pdisl.ddd.layout import Indices
 from pdisl.ddd.pairs import FIELD, POSITION, WEIGHT, WRAPPED, Plane, Run, add_pairs, aligned_table
 
@@ -175,6 +175,7 @@ def _columns(node: int, by_proxy: bool) -> Run:
 def _interact(
     points: Array, intervals: Array, others: Array, other_intervals: Array, plane: Plane, same: bool
 ) -> None:
+    points, others = borrowed(points), borrowed(others)
     leaves, other_leaves = intervals.shape[0] // 2, other_intervals.shape[0] // 2
     pending = [(ROOT, ROOT)]
     while pending:

@@ -1,0 +1,182 @@
+"""The forces between a block of four dislocations and a run of others, none of them close.
+
+With tan πx of every dislocation at hand, a pair needs no trigonometry. Apart from a common factor
+cos πx cos πy, which can be divided out of G,
+
+    sin π(x − y) = tan πx − tan πy,    cos π(x − y) = 1 + tan πx tan πy.
+
+This short form loses digits as x approaches y. The table is that of `pairs`, with more rows.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from pdisl.arrays import Array
+from pdisl.compiled import kernel
+from pdisl.ddd.lanes import (
+    WIDE,
+    WIDTH,
+    Lanes,
+    fold,
+    lane,
+    larger,
+    load,
+    load_wide,
+    nearest_integer,
+    spread,
+    spread_wide,
+    store,
+    totals,
+    where_zero,
+)
+from pdisl.ddd.pairs import FIELD, POSITION, WEIGHT, WRAPPED, Plane, sine_and_cosine
+from pdisl.physics.pair_stress import stress_fraction
+
+ROWS = 9
+_TANGENT, _SINE, _COSINE, _SINH_SQUARED, _SHEAR = range(FIELD + 1, ROWS)
+# Beyond this distance the short form is good to 1e-12 of the pair's force.
+CLOSE = 1e-4
+
+Two = tuple[Lanes, Lanes]
+# One item for each dislocation of a block.
+Four = tuple[Any, Any, Any, Any]
+
+
+@kernel
+def prepare(points: Array, across: Plane) -> None:
+    """Fill in the other rows from the positions, and clear the field."""
+    # G is unchanged by this factor, which keeps products of its denominators from overflowing.
+    shrink = 1 / np.sqrt(1 + across[0])
+    for j in range(0, points.shape[1], WIDTH):
+        x = load(points, POSITION, j)
+        x -= nearest_integer(x)
+        sine, cosine = sine_and_cosine(x)
+        tangent = sine / larger(cosine, 1e-16)
+        scale = (tangent * tangent + 1.0) * shrink**2
+        store(points, WRAPPED, j, x)
+        store(points, FIELD, j, spread(0.0))
+        store(points, _TANGENT, j, tangent)
+        store(points, _SINE, j, sine * shrink)
+        store(points, _COSINE, j, cosine * shrink)
+        store(points, _SINH_SQUARED, j, scale * across[0])
+        store(points, _SHEAR, j, scale * across[1])
+
+
+@kernel
+def add_within(points: Array, i: int) -> None:
+    own, field = load(points, _TANGENT, i), spread(0.0)
+    for k in range(WIDTH):
+        sine = own - lane(own, k)
+        field += where_zero(sine, 0.0, (own * lane(own, k) + 1.0) / sine)
+    store(points, FIELD, i, load(points, FIELD, i) + field * points[WEIGHT, i])
+
+
+@kernel
+def _add_fractions(sums: Four, fractions: Four, field: Lanes, sign: float) -> tuple[Four, Lanes]:
+    """Add each of four fractions to its sum, and take them all, times `sign`, from `field`.
+
+    Division is the slowest step, so they share one.
+    """
+    (top_0, bottom_0), (top_1, bottom_1), (top_2, bottom_2), (top_3, bottom_3) = fractions
+    first, second = bottom_0 * bottom_1, bottom_2 * bottom_3
+    shared = 1.0 / (first * second)
+    first, second = shared * second, shared * first
+    top_0, top_1 = top_0 * bottom_1, top_1 * bottom_0
+    top_2, top_3 = top_2 * bottom_3, top_3 * bottom_2
+    sums = (
+        sums[0] + top_0 * first,
+        sums[1] + top_1 * first,
+        sums[2] + top_2 * second,
+        sums[3] + top_3 * second,
+    )
+    return sums, field - ((top_0 + top_1) * first + (top_2 + top_3) * second) * sign
+
+
+@kernel
+def _four(value: Lanes) -> Four:
+    return value, value, value, value
+
+
+@kernel
+def _totals(sums: Four, weight: Lanes) -> Lanes:
+    a, b, c, d = sums
+    return totals(fold(a) * weight, fold(b) * weight, fold(c) * weight, fold(d) * weight)
+
+
+@kernel
+def _end_of_wide_steps(points: Array, start: int, stop: int) -> int:
+    """Wide steps leave out the weights, so they must end before any spare column."""
+    if not points[WEIGHT, stop - 1]:
+        stop = max(stop - WIDTH, start)
+    return stop - (stop - start) % WIDE
+
+
+@kernel
+def _add_narrow_step(points: Array, j: int, fractions: Four, sign: float) -> Lanes:
+    """Add the field at column j, and return that on the block."""
+    sums, field = _add_fractions(_four(spread(0.0)), fractions, load(points, FIELD, j), sign)
+    store(points, FIELD, j, field)
+    return _totals(sums, load(points, WEIGHT, j))
+
+
+@kernel
+def _cotangents(own: Lanes, others: Lanes) -> Four:
+    return (
+        (lane(own, 0) * others + 1.0, lane(own, 0) - others),
+        (lane(own, 1) * others + 1.0, lane(own, 1) - others),
+        (lane(own, 2) * others + 1.0, lane(own, 2) - others),
+        (lane(own, 3) * others + 1.0, lane(own, 3) - others),
+    )
+
+
+@kernel
+def add_along(points: Array, i: int, start: int, stop: int) -> None:
+    """The block at column i with a run of its own row."""
+    own, sign = load(points, _TANGENT, i), points[WEIGHT, i]
+    rest = _end_of_wide_steps(points, start, stop)
+    wide_sums = _four(spread_wide(0.0))
+    for j in range(start, rest, WIDE):
+        fractions = _cotangents(own, load_wide(points, _TANGENT, j))
+        wide_sums, field = _add_fractions(wide_sums, fractions, load_wide(points, FIELD, j), sign)
+        store(points, FIELD, j, field)
+    own_field = _totals(wide_sums, sign)
+    for j in range(rest, stop, WIDTH):
+        last = _cotangents(own, load(points, _TANGENT, j))
+        own_field += _add_narrow_step(points, j, last, sign)
+    store(points, FIELD, i, load(points, FIELD, i) + own_field)
+
+
+@kernel
+def _stress(own: Two, k: int, others: Lanes, plane: Two) -> Two:
+    sine, cosine = lane(own[0], k), lane(own[1], k)
+    return stress_fraction(sine - cosine * others, cosine + sine * others, plane[0], plane[1])
+
+
+@kernel
+def _stresses(own: Two, others: Lanes, plane: Two) -> Four:
+    return (
+        _stress(own, 0, others, plane),
+        _stress(own, 1, others, plane),
+        _stress(own, 2, others, plane),
+        _stress(own, 3, others, plane),
+    )
+
+
+@kernel
+def add_across(points: Array, i: int, start: int, stop: int) -> None:
+    """The block of positives at column i with a run of negatives."""
+    own = load(points, _SINE, i), load(points, _COSINE, i)
+    rest = _end_of_wide_steps(points, start, stop)
+    wide_sums = _four(spread_wide(0.0))
+    for j in range(start, rest, WIDE):
+        plane = load_wide(points, _SINH_SQUARED, j), load_wide(points, _SHEAR, j)
+        fractions = _stresses(own, load_wide(points, _TANGENT, j), plane)
+        wide_sums, field = _add_fractions(wide_sums, fractions, load_wide(points, FIELD, j), 1.0)
+        store(points, FIELD, j, field)
+    own_field = _totals(wide_sums, -1.0)
+    for j in range(rest, stop, WIDTH):
+        narrow_plane = load(points, _SINH_SQUARED, j), load(points, _SHEAR, j)
+        last = _stresses(own, load(points, _TANGENT, j), narrow_plane)
+        own_field += _add_narrow_step(points, j, last, 1.0)
+    store(points, FIELD, i, load(points, FIELD, i) + own_field)
