@@ -114,10 +114,17 @@ def compare(name: str, run: Run, folder: Path) -> bool:
     row.append(f"{round(reference.slip[-1], 3) + 0.0:.3f}")
     solved = [continuum(run, closure) for closure in CLOSURES]
     found = [errors(series, reference) for series, _ in solved]
-    for ratio, slip, mistaken in found:
-        row += [f"{ratio:+.3f}" + " †" * mistaken, "" if np.isnan(slip) else f"{100 * slip:+.1f} %"]
+    for each in found:
+        row += error_cells(*each)
     print_row([*row, f"{solved[0][1] / solved[1][1]:.1f}"])
-    ratio, slip, mistaken = found[0]
+    return meets_targets(*found[0])
+
+
+def error_cells(ratio: float, slip: float, mistaken: bool) -> list[str]:
+    return [f"{ratio:+.3f}" + " †" * mistaken, "" if np.isnan(slip) else f"{100 * slip:+.1f} %"]
+
+
+def meets_targets(ratio: float, slip: float, mistaken: bool) -> bool:
     return abs(ratio) <= RATIO_TARGET and not abs(slip) > SLIP_TARGET and not mistaken
 
 

@@ -63,6 +63,20 @@ def test_kinks_carry_slip_below_the_flow_stress_of_dipoles():
     np.testing.assert_allclose(continuum.amplitude_ratio, ddd.amplitude_ratio, atol=0.03)
 
 
+def test_rows_near_two_to_one_slide_as_slowly_as_in_ddd():
+    """A velocity that is smooth in g makes this slip a fifth too large."""
+    run = small_run(
+        system={"length": 41_000, "spacing": 100, "positives": 166, "negatives": 88},
+        load={"stress": 0.118},
+        time={"end": 2, "snapshots": 4},
+        continuum={"cells": 64, "closure": "subcell"},
+    )
+    results = pdisl.simulate(run)
+    continuum, ddd = results.continuum, results.ddd
+    assert continuum.slip[-1] == pytest.approx(ddd.slip[-1], rel=0.05)
+    np.testing.assert_allclose(continuum.amplitude_ratio, ddd.amplitude_ratio, atol=0.03)
+
+
 def test_a_tiny_wave_grows_as_fast_as_in_ddd():
     """The row slides in step. Without the term for that, the wave would grow ten times slower."""
     results = pdisl.simulate(wave(amplitude=1e-3, end=2.5))

@@ -31,20 +31,21 @@ def test_the_shipped_table_has_the_recipes_nodes():
     np.testing.assert_array_equal(table.fractions, [(p - m) / (p + m) for p, m in recipe.CELLS])
 
 
-@pytest.mark.parametrize(("row", "column"), [(6, 0), (2, 3), (6, 2), (14, 8), (22, 12)])
+@pytest.mark.parametrize(("row", "column"), [(6, 0), (2, 3), (6, 2), (14, 11), (10, 17), (22, 35)])
 def test_samples_of_the_mobility_recompute(row, column):
     fresh = recipe.cell_averages(*recipe.CELLS[column], recipe.DENSITIES[row])[:, 0]
     np.testing.assert_allclose(shipped_table().mobility[row, column], fresh, atol=1e-4)
 
 
 def test_samples_of_the_diffusivity_recompute():
-    table, rows, columns = shipped_table(), slice(9, 12), slice(6, 9)
+    table, rows, cells = shipped_table(), slice(9, 12), recipe.GENERIC_CELLS[6:9]
+    columns = [recipe.CELLS.index(cell) for cell in cells]
     densities, fractions = table.densities[rows], table.fractions[columns]
-    fresh = [[recipe.cell_averages(*cell, u) for cell in recipe.CELLS[columns]] for u in densities]
+    fresh = [[recipe.cell_averages(*cell, u) for cell in cells] for u in densities]
     sliding = recipe.sliding_diffusivity(np.array(fresh)[..., 1], densities, fractions)[1, 1]
     fast = table.loads >= 0.7
     expected = (1 - fractions[1] ** 2) * sliding[fast]
-    np.testing.assert_allclose(table.diffusivity[10, 7, fast], expected, rtol=1e-3)
+    np.testing.assert_allclose(table.diffusivity[10, columns[1], fast], expected, rtol=1e-3)
     locked = recipe.locked_diffusivity(table.densities[6], table.loads[11])
     assert table.diffusivity[6, 0, 11] == pytest.approx(locked, rel=1e-3)
 
@@ -56,6 +57,8 @@ def test_samples_of_the_diffusivity_recompute():
         (1, 1, 1.27, [0.5, 1.13, 1.6, 20], 0.003),
         (13, 8, 0.73, [0.1, 0.75, 1.12, 3], 0.003),
         (7, 5, 0.33, [0.1, 0.75, 1.12, 3], 0.01),  # Not one of the table's cells.
+        (2, 1, 0.62, [0.5, 0.9, 1.12, 3], 0.01),
+        (9, 4, 0.62, [0.1, 0.75, 1.12, 3], 0.01),  # Nor is this, on the flank of the dip at 2:1.
     ],
 )
 def test_between_nodes_the_velocity_is_that_of_the_subcell_solver(

@@ -1,6 +1,7 @@
 """The nodes of the table, and the closure's coefficients at each of them."""
 
 import numpy as np
+from scipy.interpolate import make_interp_spline
 
 from pdisl.analysis.closure_table.averages import locked_dipoles, mixed_cell, sliding_dipoles
 from pdisl.arrays import Array
@@ -8,12 +9,19 @@ from pdisl.physics.flow_stress import exact_strength
 from pdisl.physics.subcell_table import SubcellTable
 
 DENSITIES = np.concatenate([np.arange(2, 13) / 20, np.arange(7, 17) / 10, [1.8, 2, 2.25, 2.5, 3]])
-# A field passes through every g, so these avoid simple ratios such as 2:1, which lock unusually
-# well. Small g matters most: there one kink among many dipoles changes v_dc steeply.
-CELLS = (
+# These keep away from simple ratios. At small g, one kink among many dipoles changes v_dc steeply.
+GENERIC_CELLS = (
     *((1, 1), (65, 64), (33, 32), (17, 16), (11, 10), (13, 11), (9, 7)),
     *((13, 9), (13, 8), (12, 5), (11, 3), (13, 2), (19, 1)),
 )
+# Simple ratios lock as dipoles do, and have kinks of their own. These trace each dip of v_dc.
+_DIPS = (
+    *((15, 11), (3, 2), (14, 9)),
+    *((12, 7), (16, 9), (13, 7), (23, 12), (43, 22), (2, 1), (45, 22), (25, 12), (13, 6), (16, 7)),
+    *((13, 5), (17, 6), (29, 10), (3, 1), (31, 10), (13, 4)),
+    *((19, 5), (4, 1), (17, 4), (14, 3)),
+)
+CELLS = sorted(GENERIC_CELLS + _DIPS, key=lambda cell: cell[0] / cell[1])
 # τ/f(u)
 LOADS = np.concatenate(
     [
@@ -29,13 +37,20 @@ def compute_table() -> SubcellTable:
     averages = np.array([[cell_averages(*cell, u) for cell in CELLS] for u in DENSITIES])
     mobility, pressure = averages[..., 0], averages[..., 1]
     fractions = np.array([(plus - minus) / (plus + minus) for plus, minus in CELLS])
+    # The pressure hardly feels the dips, but its differences across such close cells are noisy.
+    generic = [CELLS.index(cell) for cell in GENERIC_CELLS]
+    diffusivity = _diffusivity(mobility[:, generic], pressure[:, generic], fractions[generic])
+    diffusivity = make_interp_spline(fractions[generic], diffusivity, k=1, axis=1)(fractions)
+    return SubcellTable(DENSITIES, fractions, LOADS, mobility.round(6), diffusivity.round(5))
+
+
+def _diffusivity(mobility: Array, pressure: Array, fractions: Array) -> Array:
     diffusivity = sliding_diffusivity(pressure, DENSITIES, fractions)
     locked = (mobility == 0) & (LOADS < _FIRMLY_LOCKED)
     for i, k in zip(*np.nonzero(locked.any(axis=1)), strict=True):
         diffusivity[i, locked[i, :, k], k] = locked_diffusivity(DENSITIES[i], LOADS[k])
     # Only the dipoles can spread without changing ρ_g, which the mean field holds fixed.
-    diffusivity = np.maximum(diffusivity, 0.0) * (1 - fractions[:, None] ** 2)
-    return SubcellTable(DENSITIES, fractions, LOADS, mobility.round(6), diffusivity.round(5))
+    return np.maximum(diffusivity, 0.0) * (1 - fractions[:, None] ** 2)
 
 
 def cell_averages(positives: int, negatives: int, density: float) -> Array:
