@@ -2,14 +2,13 @@
 
 import functools
 import os
-import tempfile
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import continuum_baseline
 import numpy as np
-from report import Row, best_time, on_ranks
+from report import CROWDED, Row, best_time, on_ranks, sent_by_ranks
 
 import pdisl
 from pdisl.arrays import Array
@@ -21,8 +20,6 @@ SCRIPT = Path(__file__).with_name("continuum_ranks.py")
 MEAN_ERROR, WORST_ERROR = 1e-5, 1e-4
 # The network of the projection: seconds a message, and bytes a second for each rank.
 LATENCY, BANDWIDTH = 1.5e-6, 1e9
-# Ranks that share a core must not spin while they wait.
-CROWDED = {"OMPI_MCA_mpi_yield_when_idle": "1", "OMPI_MCA_hwloc_base_binding_policy": "none"}
 
 
 def measure(quick: bool) -> Iterator[Row]:
@@ -161,21 +158,7 @@ def _many_ranks(quick: bool, seconds_per_cell: float) -> Iterator[Row]:
 
 def _traffic(ranks: int, cells: int) -> Array:
     """Messages and bytes that the busiest rank sends in a step, as Open MPI counts them."""
-    totals, tries = [], []
-    for steps in (1, 6):
-        with tempfile.TemporaryDirectory() as folder:
-            monitoring = {
-                "OMPI_MCA_pml_monitoring_enable": "1",
-                "OMPI_MCA_pml_monitoring_enable_output": "3",
-                "OMPI_MCA_pml_monitoring_filename": f"{folder}/sent",
-            }
-            done = on_ranks(ranks, SCRIPT, "some_steps", cells, steps, env=CROWDED | monitoring)
-            sent = np.zeros((ranks, 2))
-            for path in Path(folder).iterdir():
-                for line in path.read_text().splitlines():
-                    if line.startswith("E\t"):  # E, from, to, N bytes, N msgs sent
-                        words = line.split()
-                        sent[int(words[1])] += int(words[5]), int(words[3])
-        totals.append(sent)
-        tries.append(done["tries"])
-    return (totals[1] - totals[0]).max(axis=0) / (tries[1] - tries[0])
+    (short, before), (long, after) = (
+        sent_by_ranks(ranks, SCRIPT, "some_steps", cells, steps) for steps in (1, 6)
+    )
+    return np.subtract(after, before).max(axis=0) / (long["tries"] - short["tries"])

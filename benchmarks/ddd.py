@@ -3,13 +3,12 @@
 import contextlib
 import io
 import math
-import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
 
 # `report` limits the threads and saves the environment, so it comes before NumPy and MPI.
-from report import Row, best_time, on_ranks  # isort: skip
+from report import CROWDED, Row, best_time, on_ranks, sent_by_ranks  # isort: skip
 
 import numba
 import numpy as np
@@ -36,7 +35,6 @@ from pdisl.physics.profiles import starting_positions
 RANKS_SCRIPT = Path(__file__).with_name("ddd_ranks.py")
 PER_RANK = 2000
 SUMS_IN_A_STEP = 7
-CROWDED = {"OMPI_MCA_mpi_yield_when_idle": "1"}
 # Absolute tolerances with which solve_ivp is about as accurate as our default, and no more so.
 RK45_TOLERANCE, BDF_TOLERANCE = 3e-9, 1e-7
 
@@ -270,17 +268,5 @@ def _many_ranks(most: int) -> Iterator[Row]:
 
 def _traffic(summation: str, ranks: int) -> Array:
     """Messages and bytes for each of 20 steps, set-up included, as Open MPI counts them."""
-    sent = np.zeros((ranks, 2))
-    with tempfile.TemporaryDirectory() as folder:
-        settings = CROWDED | {
-            "OMPI_MCA_pml_monitoring_enable": "1",
-            "OMPI_MCA_pml_monitoring_enable_output": "3",
-            "OMPI_MCA_pml_monitoring_filename": f"{folder}/sent",
-        }
-        done = on_ranks(ranks, RANKS_SCRIPT, "some_steps", summation, PER_RANK, 20, env=settings)
-        for path in Path(folder).iterdir():
-            for line in path.read_text().splitlines():
-                if line.startswith("E\t"):
-                    _, sender, _, size, _, messages, *_ = line.split()
-                    sent[int(sender)] += int(messages), int(size)
-    return sent.max(axis=0) / done["tries"]
+    done, sent = sent_by_ranks(ranks, RANKS_SCRIPT, "some_steps", summation, PER_RANK, 20)
+    return np.max(sent, axis=0) / done["tries"]

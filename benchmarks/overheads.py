@@ -8,8 +8,8 @@ import tempfile
 import time
 from collections.abc import Iterator
 
-from continuum import CROWDED, SCRIPT
-from report import ENVIRONMENT, Row, on_ranks
+from continuum import SCRIPT
+from report import CROWDED, ENVIRONMENT, Row, on_ranks
 
 from pdisl.runfile import shipped
 

@@ -6,6 +6,7 @@ import os
 import shutil
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -22,6 +23,8 @@ ENVIRONMENT = {
     "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
     **os.environ,
 }
+# Ranks that share a core must not spin while they wait.
+CROWDED = {"OMPI_MCA_mpi_yield_when_idle": "1", "OMPI_MCA_hwloc_base_binding_policy": "none"}
 
 
 @dataclass(frozen=True)
@@ -72,3 +75,22 @@ def on_ranks(
     if done.returncode or not lines:
         raise RuntimeError(f"{' '.join(command)} failed:\n{done.stdout}{done.stderr}")
     return json.loads(lines[-1])
+
+
+def sent_by_ranks(ranks: int, script: Path, *args: object) -> tuple[Any, list[list[int]]]:
+    """The result of `on_ranks`, and each rank's messages and bytes. Only Open MPI counts them."""
+    sent = [[0, 0] for _ in range(ranks)]
+    with tempfile.TemporaryDirectory() as folder:
+        monitoring = {
+            "OMPI_MCA_pml_monitoring_enable": "1",
+            "OMPI_MCA_pml_monitoring_enable_output": "3",
+            "OMPI_MCA_pml_monitoring_filename": f"{folder}/sent",
+        }
+        result = on_ranks(ranks, script, *args, env=CROWDED | monitoring)
+        for path in Path(folder).iterdir():
+            for line in path.read_text().splitlines():
+                if line.startswith("E\t"):
+                    _, sender, _, size, _, messages, *_ = line.split()
+                    sent[int(sender)][0] += int(messages)
+                    sent[int(sender)][1] += int(size)
+    return result, sent
