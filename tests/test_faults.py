@@ -25,7 +25,7 @@ ENDLESS = 20_000
 
 def settings(end):
     """One snapshot a unit of time, so that runs of any length share their snapshots."""
-    return SMALL | {"time.end": end, "time.snapshots": end, "ddd.stepping": "explicit"}
+    return SMALL | {"time.end": end, "time.snapshots": end}
 
 
 def run_words(out, end, *more, model="ddd"):

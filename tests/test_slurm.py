@@ -46,7 +46,6 @@ def table(path):
 def write_run(folder, end):
     """A requeued job reads the file again, so a test can bring an endless run to an end."""
     settings = {"system.pairs": 10, "system.length": 5e3, "load.stress": 0.3}
-    settings |= {"ddd.stepping": "explicit"}
     run = load(RUN, settings | {"time.end": end, "time.snapshots": end})
     (folder / "my run.toml").write_text(run.to_toml())
     return run

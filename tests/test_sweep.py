@@ -17,7 +17,6 @@ from pdisl.errors import InputError
 
 RUN = RUNS / "instability.toml"
 SMALL = {"system.pairs": 10, "system.length": 5e3, "time.end": 0.5, "time.snapshots": 2}
-SMALL["ddd.stepping"] = "explicit"
 
 
 def sweep(out, *more, **settings):

@@ -48,8 +48,12 @@ def execute(arguments: argparse.Namespace) -> int:
     has_ripple = bool(run.load.ripple_amplitude)
     for name, section in (("Start", run.initial), ("Load", run.load)):
         keys = section.model_dump(exclude_none=True).items()
-        shown = (f"{key} = {value}" for key, value in keys if "ripple" not in key or has_ripple)
-        say(f"{name}: {', '.join(shown)}")
+        shown = (
+            f"{key} = {value:{'g' if isinstance(value, float) else ''}}"
+            for key, value in keys
+            if "ripple" not in key or has_ripple
+        )
+        say(f"{name}{' (scaled)' if run.si_units else ''}: {', '.join(shown)}")
     if run.si_units:
         sizes = (f"{name} {size:.4g} {_SI_SYMBOLS[name]}" for name, size in run.si_units.items())
         say(f"One scaled unit: {', '.join(sizes)}")
