@@ -3,6 +3,7 @@
 import json
 import os
 import pty
+import re
 import subprocess
 
 import helpers
@@ -44,7 +45,7 @@ def test_the_main_job_gives_the_known_numbers_and_a_picture(main_job):
 def test_petsc_reports_and_an_unused_option_is_named_once(main_job):
     folder, done = main_job
     steps = pdisl.open_results(folder).summary["models"]["continuum"]["steps"]
-    assert done.stdout.count(" TS dt ") == steps + 1
+    assert len(re.findall(r"^\d+ TS .*dt ", done.stdout, re.MULTILINE)) == steps + 1
     assert done.stdout.count("TS Object") == 2
     assert "DDDPairSum" in done.stdout
     assert done.stderr.count("nothing used the PETSc option -ts_rtoll\n") == 1
