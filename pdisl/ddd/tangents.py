@@ -5,7 +5,8 @@ cos πx cos πy, which can be divided out of G,
 
     sin π(x − y) = tan πx − tan πy,    cos π(x − y) = 1 + tan πx tan πy.
 
-This short form loses digits as x approaches y. The table is that of `pairs`, with more rows.
+This short form loses digits as x approaches y. The table is that of `pairs`, with more rows. The
+tangents of the negatives are stored negated, which gives their cotangents the sign of their weight.
 """
 
 from typing import Any
@@ -56,7 +57,7 @@ def prepare(points: Array, across: Plane) -> None:
         scale = (tangent * tangent + 1.0) * shrink**2
         store(points, WRAPPED, j, x)
         store(points, FIELD, j, spread(0.0))
-        store(points, _TANGENT, j, tangent)
+        store(points, _TANGENT, j, tangent * points[WEIGHT, j])
         store(points, _SINE, j, sine * shrink)
         store(points, _COSINE, j, cosine * shrink)
         store(points, _SINH_SQUARED, j, scale * across[0])
@@ -65,16 +66,22 @@ def prepare(points: Array, across: Plane) -> None:
 
 @kernel
 def add_within(points: Array, i: int) -> None:
-    own, field = load(points, _TANGENT, i), spread(0.0)
-    for k in range(WIDTH):
-        sine = own - lane(own, k)
-        field += where_zero(sine, 0.0, (own * lane(own, k) + 1.0) / sine)
-    store(points, FIELD, i, load(points, FIELD, i) + field * points[WEIGHT, i])
+    """The block at column i with itself."""
+    own, field = load(points, _TANGENT, i), load(points, FIELD, i)
+    a, b, c, d = _cotangents(own, own)
+    fractions = _unless_itself(a), _unless_itself(b), _unless_itself(c), _unless_itself(d)
+    store(points, FIELD, i, _add_fractions(_four(spread(0.0)), fractions, field)[1])
 
 
 @kernel
-def _add_fractions(sums: Four, fractions: Four, field: Lanes, sign: float) -> tuple[Four, Lanes]:
-    """Add each of four fractions to its sum, and take them all, times `sign`, from `field`.
+def _unless_itself(fraction: Two) -> Two:
+    top, bottom = fraction
+    return where_zero(bottom, 0.0, top), where_zero(bottom, 1.0, bottom)
+
+
+@kernel
+def _add_fractions(sums: Four, fractions: Four, field: Lanes) -> tuple[Four, Lanes]:
+    """Add each of four fractions to its sum, and take them all from `field`.
 
     Division is the slowest step, so they share one.
     """
@@ -90,7 +97,7 @@ def _add_fractions(sums: Four, fractions: Four, field: Lanes, sign: float) -> tu
         sums[2] + top_2 * second,
         sums[3] + top_3 * second,
     )
-    return sums, field - ((top_0 + top_1) * first + (top_2 + top_3) * second) * sign
+    return sums, field - (top_0 + top_1) * first - (top_2 + top_3) * second
 
 
 @kernel
@@ -99,9 +106,8 @@ def _four(value: Lanes) -> Four:
 
 
 @kernel
-def _totals(sums: Four, weight: Lanes) -> Lanes:
-    a, b, c, d = sums
-    return totals(fold(a) * weight, fold(b) * weight, fold(c) * weight, fold(d) * weight)
+def _totals(sums: Four) -> Lanes:
+    return totals(fold(sums[0]), fold(sums[1]), fold(sums[2]), fold(sums[3]))
 
 
 @kernel
@@ -113,11 +119,13 @@ def _end_of_wide_steps(points: Array, start: int, stop: int) -> int:
 
 
 @kernel
-def _add_narrow_step(points: Array, j: int, fractions: Four, sign: float) -> Lanes:
+def _add_narrow_step(points: Array, j: int, fractions: Four) -> Lanes:
     """Add the field at column j, and return that on the block."""
-    sums, field = _add_fractions(_four(spread(0.0)), fractions, load(points, FIELD, j), sign)
+    sums, field = _add_fractions(_four(spread(0.0)), fractions, load(points, FIELD, j))
     store(points, FIELD, j, field)
-    return _totals(sums, load(points, WEIGHT, j))
+    weight = load(points, WEIGHT, j)
+    present = weight * weight
+    return totals(sums[0] * present, sums[1] * present, sums[2] * present, sums[3] * present)
 
 
 @kernel
@@ -133,24 +141,24 @@ def _cotangents(own: Lanes, others: Lanes) -> Four:
 @kernel
 def add_along(points: Array, i: int, start: int, stop: int) -> None:
     """The block at column i with a run of its own row."""
-    own, sign = load(points, _TANGENT, i), points[WEIGHT, i]
+    own = load(points, _TANGENT, i)
     rest = _end_of_wide_steps(points, start, stop)
     wide_sums = _four(spread_wide(0.0))
     for j in range(start, rest, WIDE):
         fractions = _cotangents(own, load_wide(points, _TANGENT, j))
-        wide_sums, field = _add_fractions(wide_sums, fractions, load_wide(points, FIELD, j), sign)
+        wide_sums, field = _add_fractions(wide_sums, fractions, load_wide(points, FIELD, j))
         store(points, FIELD, j, field)
-    own_field = _totals(wide_sums, sign)
+    own_field = _totals(wide_sums)
     for j in range(rest, stop, WIDTH):
         last = _cotangents(own, load(points, _TANGENT, j))
-        own_field += _add_narrow_step(points, j, last, sign)
+        own_field += _add_narrow_step(points, j, last)
     store(points, FIELD, i, load(points, FIELD, i) + own_field)
 
 
 @kernel
 def _stress(own: Two, k: int, others: Lanes, plane: Two) -> Two:
     sine, cosine = lane(own[0], k), lane(own[1], k)
-    return stress_fraction(sine - cosine * others, cosine + sine * others, plane[0], plane[1])
+    return stress_fraction(sine + cosine * others, cosine - sine * others, plane[0], plane[1])
 
 
 @kernel
@@ -172,11 +180,11 @@ def add_across(points: Array, i: int, start: int, stop: int) -> None:
     for j in range(start, rest, WIDE):
         plane = load_wide(points, _SINH_SQUARED, j), load_wide(points, _SHEAR, j)
         fractions = _stresses(own, load_wide(points, _TANGENT, j), plane)
-        wide_sums, field = _add_fractions(wide_sums, fractions, load_wide(points, FIELD, j), 1.0)
+        wide_sums, field = _add_fractions(wide_sums, fractions, load_wide(points, FIELD, j))
         store(points, FIELD, j, field)
-    own_field = _totals(wide_sums, -1.0)
+    own_field = _totals(wide_sums)
     for j in range(rest, stop, WIDTH):
         narrow_plane = load(points, _SINH_SQUARED, j), load(points, _SHEAR, j)
         last = _stresses(own, load(points, _TANGENT, j), narrow_plane)
-        own_field += _add_narrow_step(points, j, last, 1.0)
-    store(points, FIELD, i, load(points, FIELD, i) + own_field)
+        own_field += _add_narrow_step(points, j, last)
+    store(points, FIELD, i, load(points, FIELD, i) - own_field)
