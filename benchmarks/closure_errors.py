@@ -1,4 +1,4 @@
-"""Compare both closures with DDD, and print the tables of docs/closure.md.
+"""Compare both closures with DDD, and print the cases of docs/closure.md.
 
     python benchmarks/closure_errors.py [FOLDER]
 
@@ -70,7 +70,8 @@ CASES = {
 KNOWN_MISSES = {
     "before-onset": case(0.4, 0.227, 100, 100),
     "after-onset": case(0.4, 0.23, 100, 100),
-    "unpinning": at_load(0.4, 0.45, 120, 80),
+    "band-edge": at_load(0.33, 1.07, 358, 358, mode=2),
+    "unpinning": at_load(0.25, 0.35, 229, 113, mode=2),
     "two-to-one": at_load(0.4, 0.55, 100, 50),
 }
 LONG = CASES["instability"].changed({"time.end": 150})
