@@ -117,7 +117,7 @@ def in_order(row: Array) -> bool:
 
 
 def aligned_table(rows: int, columns: int) -> Array:
-    """Zeros, placed so that no load of lanes straddles two cache lines."""
+    """Zeros, placed so that the table starts on a boundary of the widest lanes."""
     memory = np.zeros(rows * columns + WIDE)
     start = -(memory.ctypes.data // memory.itemsize) % WIDE
     return memory[start : start + rows * columns].reshape(rows, columns)

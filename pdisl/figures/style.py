@@ -22,7 +22,6 @@ NEGATIVE = "#56B4E9"
 GUIDE = "#808080"  # thresholds, initial states, exact limits
 OTHERS = ("#009E73", "#CC79A7", "#882255", "#999933", "#332288")  # things with no colour above
 DENSITY_MAP = "viridis"
-SIGNED_MAP = "RdBu_r"
 
 _SYMBOLS = {
     "x": "$x$",
