@@ -123,7 +123,8 @@ def _fingerprint(function: Callable[..., Any]) -> str:
 
 @functools.cache
 def _file_digest(name: str) -> str:
-    return _digest(os.fsencode(name) + Path(name).read_bytes())
+    # Without its folder, so that a checkout that is moved or cloned need not compile again.
+    return _digest(os.fsencode(Path(name).name) + Path(name).read_bytes())
 
 
 def _digest(content: bytes) -> str:
