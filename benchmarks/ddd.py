@@ -186,9 +186,7 @@ def _with_solve_ivp(load: float, end: float, method: str, tolerance: float) -> A
     """The final amplitude ratio and slip, and the number of pair sums."""
     problem, signs = sine_problem(200, load), np.repeat([1, -1], 100)
     gap = problem.scales.plane_gap
-    start = np.concatenate(
-        [problem.starting_positions(row, range(row.count)) for row in problem.scales.rows]
-    )
+    start = np.concatenate([problem.starting_places(sign, range(100))[0] for sign in (1, -1)])
     sums = 0
 
     def velocities(_: float, x: Array) -> Array:

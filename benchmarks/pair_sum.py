@@ -14,7 +14,10 @@ import numpy as np
 from pdisl.ddd.dislocations import Dislocations
 from pdisl.ddd.forces.choice import choose_interaction
 from pdisl.parallel.petsc import MPI
+from pdisl.physics.loads import AppliedStress, Constant
+from pdisl.physics.problem import Problem
 from pdisl.physics.scales import Scales
+from pdisl.physics.starts import Listed
 from pdisl.support.arrays import Array
 
 COUNT = 1000
@@ -58,9 +61,10 @@ def jittered_rows(count: int) -> tuple[Array, Array, float]:
 
 def two_rows(plus: Array, minus: Array, gap: float, comm: Any = MPI.COMM_SELF) -> Dislocations:
     scales = Scales(1.0, gap, plus.size, minus.size)
-    return Dislocations.in_rows(
-        comm, scales.geometry, scales.rows, lambda row, owned: (plus, minus)[row.plane][owned]
+    starts = (
+        Listed(np.array(x, float), np.full(len(x), y)) for x, y in ((plus, 0.0), (minus, gap))
     )
+    return Dislocations.of(comm, Problem(scales, AppliedStress(Constant(0.0)), *starts))
 
 
 def our_sum(

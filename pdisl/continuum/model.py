@@ -49,7 +49,7 @@ class ContinuumModel(Model):
         self.state = grid.da.createGlobalVec()
         self._cells = as_cells(self.state.getArray())
         scales = problem.scales
-        starts = problem.positive_start, problem.negative_start
+        starts = problem.profile(1), problem.profile(-1)
         for sign, count in enumerate((scales.positives, scales.negatives)):
             averages = starts[sign].cell_averages(cells, grid.owned)
             densities_of(self._cells)[:, sign] = count / scales.pairs * averages

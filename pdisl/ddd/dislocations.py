@@ -1,15 +1,16 @@
 """The dislocations that one rank holds, and what is measured on all of them together."""
 
+import functools
 import math
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from pdisl.ddd.layout import Indices, Layout
+from pdisl.ddd.layout import SIGNS, Indices, Layout
+from pdisl.ddd.planes import AHEAD, Planes
 from pdisl.physics.geometry import Geometry
-from pdisl.physics.scales import Row
+from pdisl.physics.problem import Problem
 from pdisl.support.arrays import Array
 from pdisl.support.compiled import kernel
 
@@ -25,33 +26,44 @@ class Dislocations:
     layout: Layout
     # A number from 0 that is a dislocation's own, whichever rank holds it.
     identity: Indices
-    # Its number in `geometry`.
-    plane: Indices
     # σ = ±1.
     sign: Array
     # Never wrapped into the box. Steps change it in place.
     x: Array
+    # In L. It never changes, and all lie within less than one height of the box.
+    y: Array
     # x at t = 0.
     start: Array
+    # 1 if it glides, 0 while it is held. It may change in place between two steps.
+    mobility: Array
+    planes: Planes
 
     @classmethod
-    def in_rows(
-        cls,
-        comm: Any,
-        geometry: Geometry,
-        rows: Sequence[Row],
-        place: Callable[[Row, range], Array],
-    ) -> "Dislocations":
-        """One row for each plane, in their order. `place` gives the x of a slice of a row."""
-        layout = Layout(comm, [row.count for row in rows])
-        slices = list(zip(rows, layout.owned, strict=True))
-        counts = [len(owned) for owned in layout.owned]
-        firsts = np.cumsum(layout.totals) - layout.totals
-        plane = np.repeat([row.plane for row in rows], counts)
-        along_row = np.concatenate([np.arange(owned.start, owned.stop) for owned in layout.owned])
-        sign = np.repeat([float(row.sign) for row in rows], counts)
-        x = np.concatenate([place(row, owned) if owned else [] for row, owned in slices])
-        return cls(geometry, layout, firsts[plane] + along_row, plane, sign, x, x.copy())
+    def of(cls, comm: Any, problem: Problem) -> "Dislocations":
+        """Collective. Those with which the problem starts."""
+        geometry = problem.scales.geometry
+        layout = Layout(comm, [problem.scales.total(sign) for sign in SIGNS])
+        rows = map(problem.starting_places, SIGNS, layout.owned)
+        x, y = map(np.concatenate, zip(*rows, strict=True))
+        positives, negatives = (np.arange(owned.start, owned.stop) for owned in layout.owned)
+        identity = np.concatenate([positives, layout.totals[0] + negatives])
+        sign = np.repeat(np.array(SIGNS, float), [positives.size, negatives.size])
+        planes = Planes(layout, x, y, geometry.height)
+        mobility = 1.0 - np.isin(identity, problem.microstructure.immobile)
+        return cls(geometry, layout, identity, sign, x, y, x.copy(), mobility, planes)
+
+    @functools.cached_property
+    def plane_gap(self) -> float | None:
+        """Collective at first. w, if each sign has one plane to itself and y is open; else None."""
+        layout, heights = self.layout, []
+        for y in layout.rows(self.y):
+            lowest = layout.minimum(y.min(initial=math.inf))
+            if lowest < layout.maximum(y.max(initial=-math.inf)):
+                return None
+            heights.append(lowest)
+        # With one sign alone, any gap will do.
+        gap = abs(heights[1] - heights[0]) if all(layout.totals) else 1.0
+        return gap if gap and not self.geometry.periodic_in_y else None
 
     def slip(self, positions: Array) -> float:
         """Σ σ Δx / N, were they at these positions."""
@@ -59,13 +71,11 @@ class Dislocations:
 
     def amplitude(self, mode: int) -> float:
         wave, layout = np.exp(-2j * np.pi * mode * self.x).sum(), self.layout
-        return math.hypot(layout.sum(wave.real), layout.sum(wave.imag)) / self.geometry.pairs
+        return math.hypot(layout.sum(wave.real), layout.sum(wave.imag)) / (layout.size / 2)
 
     def densities(self) -> Array:
         """1/(N · gap), for the gap from each to the next on its plane."""
-        rows, following = self.layout.rows(self.x), self.layout.beyond(self.x, 1)
-        gaps = [np.diff(row, append=last) for row, last in zip(rows, following, strict=True)]
-        return 1 / (self.geometry.pairs * np.concatenate(gaps))
+        return 1 / (self.geometry.pairs * self.planes.gaps(self.x)[AHEAD])
 
     def irregular(self) -> Array:
         """A number of order one for each dislocation, whichever rank holds it, with no symmetry."""

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from pdisl.ddd.dislocations import Dislocations
-from pdisl.ddd.layout import Indices
+from pdisl.ddd.planes import AHEAD, BEHIND
 from pdisl.support.arrays import Array
 from pdisl.support.compiled import kernel
 
@@ -21,16 +21,15 @@ class ErrorScale:
 
     def __init__(self, dislocations: Dislocations) -> None:
         layout = self._layout = dislocations.layout
-        self._longest = min(dislocations.geometry.narrowest_gap(layout.occupied_planes), _LONGEST)
+        self._planes = dislocations.planes
+        self._longest = min(self._planes.narrowest_gap, _LONGEST)
         self.values = np.empty(layout.local_size)
         self.shortest = math.nan
 
     def update(self, positions: Array) -> bool:
         """Measure them; False, on all ranks, if a row is out of order or not finite."""
-        layout = self._layout
-        before, after = layout.beyond(positions, -1), layout.beyond(positions, 1)
-        here = _measure(positions, layout.bounds, before, after, self._longest, self.values)
-        self.shortest = layout.minimum(here)
+        here = _measure(self._planes.gaps(positions), self._longest, self.values)
+        self.shortest = self._layout.minimum(here)
         return self.shortest > 0
 
     def size(self, displacements: Array) -> float:
@@ -49,15 +48,10 @@ def largest_ratio(values: Array, scales: Array) -> float:
 
 
 @kernel
-def _measure(
-    x: Array, bounds: Indices, before: Array, after: Array, longest: float, lengths: Array
-) -> float:
+def _measure(gaps: Array, longest: float, lengths: Array) -> float:
     shortest = longest
-    for plane in range(bounds.size - 1):
-        start, stop = bounds[plane], bounds[plane + 1]
-        for i in range(start, stop):
-            behind = x[i] - (x[i - 1] if i > start else before[plane])
-            ahead = (x[i + 1] if i + 1 < stop else after[plane]) - x[i]
-            lengths[i] = min(behind, ahead, longest) if behind > 0 and ahead > 0 else 0.0
-            shortest = min(shortest, lengths[i])
+    for i in range(lengths.size):
+        behind, ahead = gaps[BEHIND, i], gaps[AHEAD, i]
+        lengths[i] = min(behind, ahead, longest) if behind > 0 and ahead > 0 else 0.0
+        shortest = min(shortest, lengths[i])
     return shortest

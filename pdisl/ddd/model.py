@@ -1,23 +1,14 @@
 """The discrete model, as the time loop sees it."""
 
-import math
 from typing import Any
 
-from pdisl.ddd.costs import PairSumCosts
 from pdisl.ddd.dislocations import Dislocations
-from pdisl.ddd.error_scale import ErrorScale
-from pdisl.ddd.forces.choice import choose_interaction
-from pdisl.ddd.integrator import PREFIX, Integrator
+from pdisl.ddd.glide import Glide
 from pdisl.ddd.schema import output_schema
-from pdisl.ddd.switch import DiscreteSwitch
-from pdisl.ddd.velocity import Velocity
-from pdisl.parallel.petsc import PETSc
 from pdisl.physics.problem import Problem
 from pdisl.stepping.model import Model
 from pdisl.support.arrays import Array
 from pdisl.support.errors import InputError
-
-_TS_TYPES = {"explicit": ["rk"], "implicit": ["arkimex"], "auto": ["rk", "arkimex"]}
 
 
 class DiscreteModel(Model):
@@ -26,46 +17,27 @@ class DiscreteModel(Model):
     def __init__(
         self, comm: Any, problem: Problem, summation: str = "auto", stepping: str = "auto"
     ) -> None:
-        scales = problem.scales
         # Our messages must not meet those of the caller.
-        self._dislocations = dislocations = Dislocations.in_rows(
-            comm.Dup(), scales.geometry, scales.rows, problem.starting_positions
-        )
+        self._dislocations = dislocations = Dislocations.of(comm.Dup(), problem)
         self._layout = layout = dislocations.layout
-        names = [field.name for field in output_schema(scales).fields]
-        self.owned = dict(zip(names, layout.owned, strict=True))
-        interaction = choose_interaction(dislocations, summation)
-        self.velocity = Velocity(dislocations, interaction, problem.load)
-        self._positions = dislocations.x
-        self._error_scale = ErrorScale(dislocations)
-        if not self._error_scale.update(self._positions):
+        if not dislocations.planes.in_order(dislocations.x):
             layout.comm.Free()
             raise InputError(
-                "[initial] puts two dislocations of one plane at the same place, or out of order. "
+                "[initial] puts two dislocations of one plane at the same place. "
                 "Spread them further apart."
             )
-        size = (layout.local_size, layout.size)
-        self.state = PETSc.Vec().createWithArray(self._positions, size, comm=comm)
-        kinds = _TS_TYPES[stepping]
-        if PETSc.Options(PREFIX).hasName("ts_type"):
-            kinds = kinds[:1]
-        self._integrators = [
-            Integrator(self.state, self.velocity, self._error_scale, kind) for kind in kinds
-        ]
-        newton, self._stride = self._integrators[-1].newton, self._integrators[-1].stride
-        self._switch = None
-        if newton and len(kinds) > 1:
-            self._switch = DiscreteSwitch(
-                costs=PairSumCosts(self.velocity, self._error_scale, newton)
-            )
-        self.ts = self._integrators[0]
+        names = [field.name for field in output_schema(problem.scales).fields]
+        self.owned = dict(zip(names, layout.owned * 2, strict=False))
+        self._glide = Glide(dislocations, problem.load, summation, stepping)
+        self.velocity, self.state, self.ts = self._glide.velocity, self._glide.state, self._glide.ts
         self.first_step = self.ts.getTimeStep()
 
     def fields(self) -> dict[str, Array]:
-        return dict(zip(self.owned, self._layout.rows(self._positions), strict=True))
+        dislocations, rows = self._dislocations, self._layout.rows
+        return dict(zip(self.owned, rows(dislocations.x) + rows(dislocations.y), strict=False))
 
     def slip(self) -> float:
-        return self._dislocations.slip(self._positions)
+        return self._dislocations.slip(self._dislocations.x)
 
     def amplitude(self, mode: int) -> float:
         return self._dislocations.amplitude(mode)
@@ -74,38 +46,23 @@ class DiscreteModel(Model):
         return self._dislocations.densities()
 
     def set_epoch(self, epoch: float) -> None:
-        self.velocity.set_epoch(epoch)
-        if self._switch:
-            self._switch.set_epoch(epoch)
+        self._glide.set_epoch(epoch)
 
     def begin_step(self, time: float, step: float, room: float) -> float:
-        if not self._switch:
-            return math.inf
-        longest = self._switch.decide(time, step)
-        self.ts = self._integrators[int(self._switch.implicit)]
+        longest = self._glide.begin_step(time, step, room)
+        self.ts = self._glide.ts
         return longest
 
     def memory(self) -> dict[str, float]:
-        memory = self._switch.memory() if self._switch else {}
-        return memory | (self._stride.memory() if self._stride else {})
+        return self._glide.memory()
 
     def resume(self, memory: dict[str, float]) -> None:
-        self._error_scale.update(self._positions)
-        if self._stride:
-            self._stride.resume(memory)
-        if self._switch:
-            self._switch.resume(memory)
-            self.ts = self._integrators[int(self._switch.implicit)]
+        self._glide.resume(memory)
+        self.ts = self._glide.ts
 
     def details(self) -> dict[str, Any]:
-        details = {"summation": self.velocity.interaction.name}
-        if self._switch:
-            implicit_steps = int(self._switch.implicit_steps)
-            return details | {"stepping": "auto", "implicit_steps": implicit_steps}
-        return details | {"stepping": "implicit" if self.ts.implicit else "explicit"}
+        return self._glide.details()
 
     def close(self) -> None:
-        for integrator in self._integrators:
-            integrator.destroy()
-        self.state.destroy()
+        self._glide.close()
         self._layout.comm.Free()

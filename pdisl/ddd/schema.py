@@ -5,14 +5,18 @@ from pdisl.support.schema import Axis, Field, Schema
 
 
 def output_schema(scales: Scales) -> Schema:
-    """A field for each row of dislocations, in the order of the state's rows."""
-    positive = Axis("positive", scales.positives, "index of the positive dislocation")
-    negative = Axis("negative", scales.negatives, "index of the negative dislocation")
+    """x of each sign, in the order of the state's rows; then y, beyond the paper's two planes."""
+    axes = {
+        suffix: Axis(name, scales.total(sign), f"index of the {name} dislocation")
+        for suffix, name, sign in (("plus", "positive", 1), ("minus", "negative", -1))
+    }
+    meanings = {"x": "position of {} dislocations, not wrapped"}
+    if not scales.lone_layer:
+        meanings["y"] = "height of the slip plane of {} dislocations"
     return Schema(
-        (
-            Field("x_plus", positive, "position of positive dislocations, not wrapped", "position"),
-            Field(
-                "x_minus", negative, "position of negative dislocations, not wrapped", "position"
-            ),
+        tuple(
+            Field(f"{letter}_{suffix}", axis, meaning.format(axis.name), "position")
+            for letter, meaning in meanings.items()
+            for suffix, axis in axes.items()
         )
     )

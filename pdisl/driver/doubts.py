@@ -50,7 +50,7 @@ def _short_lengths(run: Run) -> Iterator[str]:
     scales = run.scales
     lengths = [
         ("system.length", "", scales.length),
-        ("system.spacing", "", scales.spacing),
+        ("system.spacing", "", scales.spacing or math.inf),
         (
             "system.length",
             " over the number of dislocations",
@@ -129,6 +129,8 @@ def _lax_steadiness(run: Run) -> Iterator[str]:
 
 def _endless_sliding(run: Run, model: str, own_closure: bool) -> Iterator[str]:
     history, scales = run.problem().load.history, run.scales
+    if scales.spacing is None:
+        return
     end = schedule(run).end(model)
     times, values = _outline(run, end)
     repeats = end / times[-1]

@@ -1,49 +1,64 @@
 """The system's size, and the units in which the equations are solved."""
 
+import math
 from dataclasses import dataclass
 
 from pdisl.physics.geometry import Geometry
-
-
-@dataclass(frozen=True)
-class Row:
-    """The dislocations with which one plane starts."""
-
-    plane: int
-    sign: int
-    count: int
+from pdisl.support.errors import InputError
 
 
 @dataclass(frozen=True)
 class Scales:
-    """A periodic box with `positives` dislocations on y = 0 and `negatives` on y = `spacing`.
+    """A periodic box of `layers`, each with a plane of `positives` and above it of `negatives`.
 
-    Lengths are in Burgers vectors b.
+    Without a `spacing` between those two there are no layers, and each dislocation has its own y.
+    Without a `height`, y is open. Lengths are in Burgers vectors b.
     """
 
     length: float
-    spacing: float
+    spacing: float | None
     positives: int
     negatives: int
+    layers: int = 1
+    layer_spacing: float | None = None
+    height: float | None = None
 
     @property
     def geometry(self) -> Geometry:
-        return Geometry(self.length, (0.0, self.spacing), self.pairs)
+        height = self.height / self.length if self.height else math.inf
+        return Geometry(self.length, self.pairs, height)
 
     @property
-    def rows(self) -> tuple[Row, ...]:
-        """What lies on each plane of `geometry`."""
-        return Row(0, +1, self.positives), Row(1, -1, self.negatives)
+    def lone_layer(self) -> bool:
+        """Whether this is the paper's case: two planes, with nothing above or below."""
+        return self.spacing is not None and self.layers == 1 and self.height is None
+
+    def count(self, sign: int) -> int:
+        """Of one layer."""
+        return self.positives if sign > 0 else self.negatives
+
+    def total(self, sign: int) -> int:
+        return self.layers * self.count(sign)
 
     @property
     def pairs(self) -> float:
-        """N = (N⁺ + N⁻)/2."""
-        return (self.positives + self.negatives) / 2
+        """N = (N⁺ + N⁻)/2 of one layer, or 1 if it is empty."""
+        return (self.positives + self.negatives) / 2 or 1.0
 
     @property
     def plane_gap(self) -> float:
         """w = s/L."""
-        return self.geometry.gap(0, 1)
+        if self.spacing is None:
+            raise InputError(
+                "system.spacing is not given, so each dislocation has a plane of its own. "
+                "This needs the paper's pairs of planes: give system.spacing."
+            )
+        return self.spacing / self.length
+
+    def plane_height(self, sign: int, layer: int) -> float:
+        """The y, in L, of one plane of a layer."""
+        base = layer * (self.layer_spacing or 0.0) / self.length
+        return base + self.plane_gap if sign < 0 else base
 
     @property
     def scaled_spacing(self) -> float:

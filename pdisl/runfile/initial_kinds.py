@@ -8,6 +8,7 @@ import numpy as np
 import pydantic
 
 from pdisl.physics.profiles import Packet, Profile, Waves
+from pdisl.physics.starts import Drawn, Start
 from pdisl.runfile import initial_files
 from pdisl.runfile.context import Context
 from pdisl.runfile.keys import Section, bad_value, key
@@ -22,7 +23,7 @@ class Initial(Section):
     kind: str
 
     @abstractmethod
-    def profiles(self, context: Context) -> tuple[Profile, Profile]:
+    def starts(self, context: Context) -> tuple[Start, Start]:
         """The start of the positive and of the negative dislocations."""
 
 
@@ -32,7 +33,7 @@ class Shape(Initial):
     @abstractmethod
     def profile(self, name: str, context: Context) -> Profile: ...
 
-    def profiles(self, context: Context) -> tuple[Profile, Profile]:
+    def starts(self, context: Context) -> tuple[Start, Start]:
         profile = self.profile("initial", context)
         return profile, profile
 
@@ -108,11 +109,26 @@ class Separate(Initial):
     )
     negative: pydantic.SerializeAsAny[Shape] = key("The section [initial.negative], likewise.")
 
-    def profiles(self, context: Context) -> tuple[Profile, Profile]:
+    def starts(self, context: Context) -> tuple[Start, Start]:
         return (
             self.positive.profile("initial.positive", context),
             self.negative.profile("initial.negative", context),
         )
+
+
+class Random(Initial):
+    """Independent, uniform places; the same on any number of ranks."""
+
+    seed: int = key("Selects the places.", 0, ge=0)
+
+    def starts(self, context: Context) -> tuple[Start, Start]:
+        scales = context.scales
+        total, extent = scales.positives + scales.negatives, (scales.height or scales.length)
+        plus, minus = (
+            Drawn(self.seed, total, drawn, extent / scales.length)
+            for drawn in (range(scales.positives), range(scales.positives, total))
+        )
+        return plus, minus
 
 
 class EarlierRun(Initial):
@@ -121,7 +137,7 @@ class EarlierRun(Initial):
     file: str = key("The continuum.h5 or ddd.h5 of that run.")
     time: float | None = key("The snapshot's time; the last one if left out.", None, "time")
 
-    def profiles(self, context: Context) -> tuple[Profile, Profile]:
+    def starts(self, context: Context) -> tuple[Start, Start]:
         return initial_files.from_snapshot(context, self.file, self.time)
 
 
@@ -139,7 +155,7 @@ class DensityTable(_TableAlongX):
     rho_total_column: str | int | None = column_key("ρ⁺ + ρ⁻, in place of those two")
     rho_net_column: str | int | None = column_key("ρ⁺ − ρ⁻, likewise")
 
-    def profiles(self, context: Context) -> tuple[Profile, Profile]:
+    def starts(self, context: Context) -> tuple[Start, Start]:
         return initial_files.from_densities(context, self)
 
 
@@ -149,7 +165,7 @@ class PositionTable(_TableAlongX):
     file: str = key("A table with the columns x and sign.")
     sign_column: str | int | None = column_key("the signs")
 
-    def profiles(self, context: Context) -> tuple[Profile, Profile]:
+    def starts(self, context: Context) -> tuple[Start, Start]:
         return initial_files.from_positions(context, self)
 
 
@@ -162,6 +178,7 @@ SHAPES: dict[str, type[Initial]] = {
 INITIAL_KINDS: dict[str, type[Initial]] = {
     **SHAPES,
     "separate": Separate,
+    "random": Random,
     "snapshot": EarlierRun,
     "densities": DensityTable,
     "positions": PositionTable,

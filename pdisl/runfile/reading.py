@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 from pdisl.physics.problem import Problem
-from pdisl.physics.scales import Scales
 from pdisl.runfile.context import Context
 from pdisl.runfile.initial_kinds import INITIAL_KINDS, SHAPES, Separate
 from pdisl.runfile.keys import (
@@ -24,6 +23,7 @@ from pdisl.runfile.run import RESOLVED_HEADER, SECTIONS, Run, si_units
 from pdisl.runfile.sections import PRESETS, Continuum, Discrete, Material, Output, System, Time
 from pdisl.runfile.settings import KINDS, PLAIN_SECTIONS, with_settings
 from pdisl.runfile.syntax import read_toml
+from pdisl.runfile.system import scales_of
 from pdisl.runfile.tables.choices import TableKeys
 from pdisl.runfile.units import InputUnits
 from pdisl.support.errors import InputError
@@ -84,7 +84,7 @@ def build(
     material = _material(given["material"]) if "material" in given else None
     units = InputUnits.before_the_system(material.burgers_vector if material else None)
     system = _section(System, "system", given.get("system", {}), units)
-    scales = Scales(system.length, system.spacing, *_counts(system))
+    scales = scales_of(system)
     units = InputUnits.of_system(scales.natural_units(), si_units(scales, material))
     context = Context(scales, units, folder, known, stored)
     context.notes += _forgotten_units(given.get("material", {}))
@@ -103,7 +103,7 @@ def build(
         _given=given,
         _context=context,
         _build=build,
-        _problem=Problem(scales, applied.applied_stress(context), *initial.profiles(context)),
+        _problem=Problem(scales, applied.applied_stress(context), *initial.starts(context)),
     )
 
 
@@ -211,22 +211,3 @@ def _forgotten_units(material: Mapping[str, Any]) -> list[str]:
         for short, si_unit, usual, low, high in _SUSPECT_MATERIAL
         if isinstance(value := material.get(short), int | float) and low <= value < high
     ]
-
-
-def _counts(system: System) -> tuple[int, int]:
-    positives, negatives = system.positives, system.negatives
-    if system.pairs is not None:
-        if positives is not None or negatives is not None:
-            remedy = "give either pairs, or positives and negatives, but not both."
-            raise bad_value("system.pairs", system.pairs, remedy)
-        return system.pairs, system.pairs
-    if positives is None or negatives is None:
-        absent = {(True, True): "pairs", (True, False): "positives", (False, True): "negatives"}
-        raise InputError(
-            f"system.{absent[positives is None, negatives is None]} is missing. "
-            "Give either pairs, or both positives and negatives."
-        )
-    if positives + negatives == 0:
-        remedy = "negatives is 0 too, so there is nothing to solve. Raise one of them."
-        raise bad_value("system.positives", 0, remedy)
-    return positives, negatives

@@ -147,7 +147,7 @@ def physics(run: Run) -> dict[str, Any]:
         found[name] = f"a file with checksum {hashlib.sha256(content).hexdigest()[:12]}"
     if run.initial.kind == "snapshot":
         # HDF5 releases lay out the same numbers differently, so go by the numbers.
-        starts = run._problem.positive_start, run._problem.negative_start
+        starts = run._problem.profile(1), run._problem.profile(-1)
         sample = np.concatenate([start.cell_averages(1024, range(1024)) for start in starts])
         found["initial.file"] = (
             f"a state with checksum {hashlib.sha256(sample.data).hexdigest()[:12]}"
@@ -166,7 +166,9 @@ def snapshot_times(run: Run, model: str | None = None) -> list[float]:
 def tracked_mode(run: Run) -> tuple[int, float | None]:
     """The Fourier mode of ρ_tot to record, and its relative size at t = 0 if a formula gives it."""
     scales, problem = run.scales, run.problem()
-    starts = {1: problem.positive_start, -1: problem.negative_start}
+    if scales.spacing is None:
+        return run.output.mode or 1, None
+    starts = {1: problem.profile(1), -1: problem.profile(-1)}
     weights = {1: scales.positives / (2 * scales.pairs), -1: scales.negatives / (2 * scales.pairs)}
     formulas = {sign: start for sign, start in starts.items() if isinstance(start, Waves)}
     if len(formulas) < 2:

@@ -11,6 +11,7 @@ from pdisl.runfile.keys import Section, key
 MOST_CELLS = 2**28
 MOST_PER_SIGN = 2**28
 MOST_SNAPSHOTS = 10**6
+MOST_LAYERS = 2**20
 
 # Isotropic averages at room temperature: shear modulus in Pa, Poisson's ratio, b in m.
 PRESETS = {
@@ -34,12 +35,30 @@ class Material(Section):
 
 class System(Section):
     length: float = key("The period L of the box.", dimension="length", gt=0, le=1e15)
-    spacing: float = key("The distance s between the slip planes.", ..., "length", gt=0, le=1e15)
+    spacing: float | None = key(
+        "The distance s between a layer's two slip planes. Without it, each dislocation has its "
+        "own y.",
+        None,
+        "length",
+        gt=0,
+        le=1e15,
+    )
     pairs: int | None = key(
-        "The number of dislocations of each sign.", None, ge=1, le=MOST_PER_SIGN
+        "The number of dislocations of each sign, in one layer.", None, ge=1, le=MOST_PER_SIGN
     )
     positives: int | None = key("N⁺, in place of pairs.", None, ge=0, le=MOST_PER_SIGN)
     negatives: int | None = key("N⁻, in place of pairs.", None, ge=0, le=MOST_PER_SIGN)
+    layers: int = key("Copies of the pair of planes, one above the other.", 1, ge=1, le=MOST_LAYERS)
+    layer_spacing: float | None = key(
+        "From one layer to the next; by default they share the height.",
+        None,
+        "length",
+        gt=0,
+        le=1e15,
+    )
+    height: float | None = key(
+        "The period in y; without it, y is open.", None, "length", gt=0, le=1e15
+    )
 
 
 def _chosen_cycles(given: Any) -> Any:

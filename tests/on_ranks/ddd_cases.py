@@ -12,6 +12,7 @@ from pdisl.physics.loads import AppliedStress, Constant, Cyclic, Machine
 from pdisl.physics.problem import Problem
 from pdisl.physics.profiles import Placed, Waves
 from pdisl.physics.scales import Scales
+from pdisl.physics.starts import Listed
 from pdisl.stepping.stepper import Stepper
 
 EPSILON = np.pi / 20
@@ -54,14 +55,22 @@ def textbook_velocities(plus, minus, gap, targets=None):
 
 def two_rows(plus, minus, gap, comm=MPI.COMM_SELF):
     scales = Scales(1.0, gap, len(plus), len(minus))
-    return Dislocations.in_rows(
-        comm, scales.geometry, scales.rows, lambda row, owned: (plus, minus)[row.plane][owned]
+    starts = (
+        Listed(np.nan_to_num(x, posinf=1), np.full(len(x), y))
+        for x, y in ((plus, 0.0), (minus, gap))
     )
+    return Dislocations.of(comm, Problem(scales, AppliedStress(Constant(0.0)), *starts))
 
 
 def summed_velocities(summation, plus, minus, gap, comm=MPI.COMM_SELF):
     """All velocities, from a sum divided among `comm`; None if it finds a row out of order."""
     dislocations = two_rows(plus, minus, gap, comm)
+    # As given, even if that is out of order.
+    owned = dislocations.layout.owned
+    dislocations.x[:] = [
+        *plus[owned[0].start : owned[0].stop],
+        *minus[owned[1].start : owned[1].stop],
+    ]
     stresses = np.empty_like(dislocations.x)
     if not choose_interaction(dislocations, summation).stresses(dislocations.x, 0.0, stresses):
         return None
@@ -90,6 +99,21 @@ def placed_problem(load, plus, minus, gap):
     return Problem(Scales(1 / gap, 1.0, len(plus), len(minus)), applied(load), *starts)
 
 
+def scattered_problem(load, x, y, signs, height=None):
+    """Any places, in L, in a box that is open in y or has this height."""
+    x, y, signs = (np.array(values, float) for values in (x, y, signs))
+    counts = int((signs > 0).sum()), int((signs < 0).sum())
+    starts = (Listed(x[signs == sign], y[signs == sign]) for sign in (1, -1))
+    return Problem(Scales(1.0, None, *counts, height=height), applied(load), *starts)
+
+
+def random_problem(load, count, seed=1, height=1.0):
+    """The first half of NumPy's uniform places are positive."""
+    x, y = np.random.default_rng(seed).random((2, count)) - 0.5
+    signs = np.where(np.arange(count) < count // 2, 1, -1)
+    return scattered_problem(load, x, y * (height or 1), signs, height)
+
+
 class Solver(Stepper):
     def __init__(self, model, comm, clock=None):
         super().__init__(model, clock)
@@ -101,7 +125,7 @@ class Solver(Stepper):
         return self
 
     def rows(self):
-        return [joined(self.comm, part) for part in self.model.fields().values()]
+        return [joined(self.comm, part) for part in list(self.model.fields().values())[:2]]
 
     def positions(self):
         return np.concatenate(self.rows())

@@ -88,7 +88,7 @@ def _tasks(figure: str, inputs: Inputs) -> Tasks:
     calculations: dict[str, list[Callable[[], Tables]]] = {
         "three-dislocations": [
             partial(subcell_data.three_dislocations, example, spacing)
-            for spacing in (example.scales.spacing, subcell_data.WIDER_SPACING)
+            for spacing in (example.scales.spacing or 0.0, subcell_data.WIDER_SPACING)
         ],
         "gnd-fraction": [partial(subcell_data.gnd_fraction, u) for u in subcell_data.GND_DENSITIES],
         "dipole-strength": [subcell_data.dipoles],

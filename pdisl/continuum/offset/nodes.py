@@ -31,7 +31,7 @@ class Nodes:
         # With an odd number, no wave alternates from node to node.
         self.count = max(min(_MOST_NODES, int(scales.pairs), grid.cells) - 1, 0) | 1
         x = np.linspace(-0.5, 0.5, _SAMPLES, endpoint=False)
-        density = problem.positive_start.density(x) + problem.negative_start.density(x)
+        density = problem.profile(1).density(x) + problem.profile(-1).density(x)
         self._waves = np.fft.rfft(np.array([-self._excess_before(x), density])) / _SAMPLES
         self._waves[1, 0] = 2.0
         self._unshifted = np.fft.irfft(self._waves * self.count, self.count)
@@ -54,7 +54,7 @@ class Nodes:
         """Whether the nodes describe the problem, and the densities in `cells` with it."""
         problem, longest = self._problem, self.count // _NODES_A_WAVE
         scales, ripple = problem.scales, problem.load.ripple
-        starts = problem.positive_start, problem.negative_start
+        starts = problem.profile(1), problem.profile(-1)
         if (
             scales.positives != scales.negatives
             or not _DENSITIES[0] <= 2 * scales.scaled_spacing <= _DENSITIES[1]
@@ -103,7 +103,7 @@ class Nodes:
     def _excess_before(self, x: Array) -> Array:
         """N ∫ρ_g dx from −1/2 to x, at the start."""
         problem = self._problem
-        excess = problem.positive_start.excess(x) - problem.negative_start.excess(x)
+        excess = problem.profile(1).excess(x) - problem.profile(-1).excess(x)
         return problem.scales.pairs * excess
 
 

@@ -1,6 +1,7 @@
 """Which method sums the stresses."""
 
 from pdisl.ddd.dislocations import Dislocations
+from pdisl.ddd.forces.all_pairs import AllPairs
 from pdisl.ddd.forces.direct import DirectSum
 from pdisl.ddd.forces.fast import FastSum
 from pdisl.ddd.forces.interaction import Interaction
@@ -12,6 +13,8 @@ _PER_PAIR, _PER_DISLOCATION, _PER_EXCHANGE = 2e-10, 5e-7, 2e-4
 
 def choose_interaction(dislocations: Dislocations, summation: str) -> Interaction:
     """A method that suits the dislocations' geometry. Two planes have a direct and a fast one."""
+    if dislocations.plane_gap is None:
+        return AllPairs(dislocations)
     if summation == "auto":
         count, ranks = dislocations.layout.size, dislocations.layout.comm.size
         fast = _PER_DISLOCATION * count / ranks + _PER_EXCHANGE * (ranks > 1)

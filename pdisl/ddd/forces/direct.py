@@ -19,8 +19,8 @@ from pdisl.ddd.forces.pairs import (
 )
 from pdisl.ddd.forces.simd import WIDTH, borrowed
 from pdisl.ddd.forces.tangents import CLOSE, ROWS, add_across, add_along, add_within, prepare
-from pdisl.ddd.forces.two_planes import SIGNS, TwoPlaneSum
-from pdisl.ddd.layout import Indices
+from pdisl.ddd.forces.two_planes import TwoPlaneSum
+from pdisl.ddd.layout import SIGNS, Indices
 from pdisl.parallel.petsc import MPI
 from pdisl.physics.pair_stress import plane_constants
 from pdisl.support.arrays import Array

@@ -31,8 +31,8 @@ from pdisl.ddd.forces.tree import (
     place_nodes,
     separation,
 )
-from pdisl.ddd.forces.two_planes import SIGNS, TwoPlaneSum
-from pdisl.ddd.layout import Indices
+from pdisl.ddd.forces.two_planes import TwoPlaneSum
+from pdisl.ddd.layout import SIGNS, Indices
 from pdisl.parallel.petsc import MPI
 from pdisl.physics.pair_stress import plane_constants
 from pdisl.support.arrays import Array

@@ -36,12 +36,12 @@ class DenseJacobian:
         self._everyone = np.empty(self._places.size)
         self._gathered = [self._everyone, (layout.sizes.tolist(), None), MPI.DOUBLE]
         self._signs = self._gather(dislocations.sign)
-        planes = self._gather(dislocations.plane.astype(float)).astype(int)
+        planes = self._gather(dislocations.y)
         # A group is a stretch of dislocations with one plane and one sign.
         changes = (np.diff(planes) != 0) | (np.diff(self._signs) != 0)
         self._groups = np.flatnonzero([True, *changes, True])
         heads, geometry = planes[self._groups[:-1]], dislocations.geometry
-        self._gaps = np.array([[geometry.gap(plane, other) for other in heads] for plane in heads])
+        self._gaps = abs(heads[:, None] - heads)
         self._pairs = geometry.pairs
         self._factor = np.zeros((self._places.size,) * 2)
         self._factorised = False

@@ -9,6 +9,7 @@ import numpy as np
 from pdisl.ddd.dislocations import Dislocations
 from pdisl.ddd.layout import Indices, Layout
 from pdisl.parallel.petsc import PETSc
+from pdisl.parallel.routing import Route
 from pdisl.physics.pair_stress import pair_stress_slope
 from pdisl.support.arrays import Array
 from pdisl.support.compiled import kernel
@@ -71,9 +72,10 @@ def near_jacobian(dislocations: Dislocations, positions: Array) -> tuple[Indices
     layout, geometry = dislocations.layout, dislocations.geometry
     rows, signs = layout.rows(positions), layout.rows(dislocations.sign)
     columns, values = [], []
-    for plane in layout.occupied_planes:
+    occupied = np.flatnonzero(layout.totals).tolist()
+    for plane in occupied:
         # Each dislocation has a window of neighbours on each plane, and first on its own.
-        others = [plane, *(other for other in layout.occupied_planes if other != plane)]
+        others = [plane, *(other for other in occupied if other != plane)]
         windows = []
         for other in others:
             if other == plane:
@@ -85,7 +87,7 @@ def near_jacobian(dislocations: Dislocations, positions: Array) -> tuple[Indices
             neighbours = _look_up(layout, other, indices, rows[other], signs[other])
             windows.append((layout.places(other, indices), *neighbours))
         bounds = np.cumsum([0, *(min(layout.totals[other], _WINDOW) for other in others)])
-        gaps = np.array([geometry.gap(plane, other) for other in others])
+        gaps = np.array([0.0 if other == plane else dislocations.plane_gap for other in others])
         places, there, their_signs = map(np.hstack, zip(*windows, strict=True))
         columns.append(places)
         values.append(_slopes(rows[plane], signs[plane], there, their_signs, bounds, gaps))
@@ -152,18 +154,7 @@ def _ask(
     answer: Callable[[np.ndarray], np.ndarray],
 ) -> np.ndarray:
     """Have each question answered by the rank that owns it."""
-    comm = layout.comm
-    if comm.size == 1:
+    if layout.comm.size == 1:
         return answer(questions)
-    order = np.argsort(owners, kind="stable")
-    asking = np.bincount(owners, minlength=comm.size)
-    answering = np.empty_like(asking)
-    comm.Alltoall(asking, answering)
-    asked = np.empty(answering.sum(), questions.dtype)
-    comm.Alltoallv([questions[order], (asking, None)], [asked, (answering, None)])
-    given = answer(asked)
-    received = np.empty(questions.size, given.dtype)
-    comm.Alltoallv([given, (answering, None)], [received, (asking, None)])
-    answers = np.empty_like(received)
-    answers[order] = received
-    return answers
+    route = Route(layout.comm, owners)
+    return route.back(answer(route.forward(questions)))
