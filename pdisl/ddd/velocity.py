@@ -1,4 +1,4 @@
-"""The right-hand side: dx_i/dt = σ_i τ_i, where τ_i is the load plus the stress of all others."""
+"""The right-hand side: dx_i/dt = m_i σ_i τ_i, with the mobility m_i and the whole stress τ_i."""
 
 from dataclasses import replace
 
@@ -25,7 +25,6 @@ class Velocity:
             self._history.stress(0.0, 0.0) - self._history.stress(0.0, 1.0)
         ) / dislocations.geometry.pairs
         self._net_sign = self.layout.mean(dislocations.sign)
-        self.keeps_centre = not (self._net_sign or self._ripple)
         # Set when a row was out of order, which makes the step that asked worthless.
         self.saw_disorder = False
         self._event = log_event("DDDPairSum")
@@ -33,18 +32,32 @@ class Velocity:
     def set_epoch(self, epoch: float) -> None:
         self._history = self._load.history.since(epoch)
 
+    @property
+    def keeps_centre(self) -> bool:
+        """Collective. Whether nothing resists or drives a shift of all dislocations together."""
+        all_glide = self.layout.minimum(self.dislocations.mobility.min(initial=1.0)) > 0
+        return all_glide and not (self._net_sign or self._ripple)
+
+    def stresses(self, time: float, positions: Array, out: Array) -> bool:
+        """Collective. τ_i on gliding and held dislocations alike; False if any are out of order."""
+        ordered = self._sum(positions, self.load(time, positions), out)
+        if self._ripple:
+            out += self._ripple.stress(positions)
+        return ordered
+
+    def load(self, time: float, positions: Array) -> float:
+        """Collective under a machine. The uniform part of τ_e."""
+        history = self._history
+        slip = self.dislocations.slip(positions) if history.follows_slip else 0.0
+        return float(history.stress(time, slip))
+
     def evaluate(self, time: float, positions: Array, out: Array, balanced: bool = False) -> None:
         """The pair forces add up to zero but for rounding, which `balanced` takes out.
 
         Nothing resists it, so it would carry all dislocations off in a very long step.
         """
-        history, dislocations = self._history, self.dislocations
-        slip = dislocations.slip(positions) if history.follows_slip else 0.0
-        load = float(history.stress(time, slip))
-        self._event.begin()
-        ordered = self.interaction.stresses(positions, load, out)
-        self._event.end()
-        if not ordered:
+        dislocations, load = self.dislocations, self.load(time, positions)
+        if not self._sum(positions, load, out):
             self.saw_disorder = True
             out[:] = 0
             return
@@ -53,6 +66,7 @@ class Velocity:
             out -= self.layout.mean(out) - self._net_sign * load
         if self._ripple:
             out += dislocations.sign * self._ripple.stress(positions)
+        out *= dislocations.mobility
 
     def ripple_slopes(self, positions: Array) -> Array:
         """∂τ_e/∂x."""
@@ -60,3 +74,9 @@ class Velocity:
             return np.zeros(positions.size)
         steepest = 2 * np.pi * ripple.mode * ripple.amplitude
         return replace(ripple, amplitude=steepest, phase=ripple.phase + np.pi / 2).stress(positions)
+
+    def _sum(self, positions: Array, load: float, out: Array) -> bool:
+        self._event.begin()
+        ordered = self.interaction.stresses(positions, load, out)
+        self._event.end()
+        return ordered
