@@ -6,14 +6,34 @@ from pdisl.results import Series
 from pdisl.support.arrays import Array
 
 
-def cell_densities(series: Series, index: int, pairs: float, cells: int) -> tuple[Array, Array]:
-    """Cell averages of ρ⁺ and ρ⁻ in one snapshot. They keep each sign's count."""
+def cell_densities(
+    series: Series, index: int, pairs: float, cells: int, layers: int = 1
+) -> tuple[Array, Array]:
+    """Cell averages of ρ⁺ and ρ⁻ in one snapshot. They keep each plane's count.
+
+    Several `layers` give arrays of layer × cell.
+    """
     snapshot = series.snapshot(index)
     if series.model == "ddd":
-        plus, minus = (row_density(snapshot[name], pairs, cells) for name in ("x_plus", "x_minus"))
+        signs = [[row_density(x, pairs, cells) for x in xs] for xs in layer_rows(snapshot, layers)]
     else:
-        plus, minus = (_regrid(snapshot[name], cells) for name in ("rho_plus", "rho_minus"))
+        signs = [
+            [_regrid(row, cells) for row in snapshot[name].reshape(layers, -1)]
+            for name in ("rho_plus", "rho_minus")
+        ]
+    plus, minus = (np.array(rows) if layers > 1 else rows[0] for rows in signs)
     return plus, minus
+
+
+def layer_rows(snapshot: dict[str, Array], layers: int) -> list[Array]:
+    """For each sign, DDD's positions as layer × dislocation, ascending along each plane."""
+    rows = []
+    for sign in ("plus", "minus"):
+        x = snapshot[f"x_{sign}"]
+        if f"y_{sign}" in snapshot:
+            x = x[np.lexsort((x, snapshot[f"y_{sign}"]))]
+        rows.append(x.reshape(layers, x.size // layers))
+    return rows
 
 
 def row_density(positions: Array, pairs: float, cells: int) -> Array:
