@@ -248,9 +248,7 @@ class TimeLoop:
         return {name: np.array(part) for name, part in self.model.fields().items()}
 
     def _fill(self, fields: dict[str, Array], memory: dict[str, float]) -> None:
-        for name, part in self.model.fields().items():
-            part[:] = fields[name]
-        self.model.resume(dict(memory))
+        self.model.restore(fields, dict(memory))
 
     def _commit(self) -> None:
         started = time.perf_counter()

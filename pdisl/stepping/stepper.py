@@ -41,26 +41,18 @@ class Stepper:
         wanted = min(clock.step_size, longest)
         # Two even steps, rather than a long one and a sliver.
         size = remaining if wanted * (1 + 1e-9) >= remaining else min(wanted, remaining / 2)
-        ts = self.model.ts
-        if clock.steps - self._steps_before >= ts.getMaxSteps():
-            raise StepLimitError(f"the solver used up -ts_max_steps {ts.getMaxSteps()}")
-        ts.setTime(clock.elapsed)
-        ts.setTimeStep(size)
-        ts.setStepNumber(clock.steps)
-        before = ts.getStepRejections(), ts.getSNESIterations(), ts.getKSPIterations()
-        ts.step()
-        if (reason := ts.getConvergedReason()) < 0:
-            raise RunError(f"the solver diverged ({_reason_name(reason)})")
-        rejected = ts.getStepRejections() - before[0]
-        reached = ts.getTime()
+        if clock.steps - self._steps_before >= (most := self.model.ts.getMaxSteps()):
+            raise StepLimitError(f"the solver used up -ts_max_steps {most}")
+        reached, proposed, rejected, nonlinear, linear = self.model.step(
+            clock.elapsed, size, clock.steps
+        )
         if not reached > clock.elapsed:
             raise RunError(f"the time step fell to {size:.3g}, too short to advance the time")
         clock.rejected_steps += rejected
-        clock.nonlinear_iterations += ts.getSNESIterations() - before[1]
-        clock.linear_iterations += ts.getKSPIterations() - before[2]
+        clock.nonlinear_iterations += nonlinear
+        clock.linear_iterations += linear
         clock.steps += 1
         whole = reached == clock.elapsed + size
-        proposed = ts.getTimeStep()
         # A step cut short for a target says little about how long the next one can be.
         clock.step_size = max(proposed, wanted) if whole and size <= proposed else proposed
         if whole and size == remaining:
@@ -99,8 +91,3 @@ def create_ts(comm: object, prefix: str) -> "PETSc.TS":
     ts.setMaxStepRejections(50)
     ts.setErrorIfStepFails(False)
     return ts
-
-
-def _reason_name(reason: int) -> str:
-    names = vars(PETSc.TS.ConvergedReason).items()
-    return next((name for name, value in names if value == reason), f"reason {reason}")

@@ -1,7 +1,9 @@
 """The terms in which a model declares its output, so that no writer knows a field by name."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -29,6 +31,8 @@ class Axis:
     quantity: str | None = None
     # From the size and a part of the indices, since no rank may hold the whole of a long axis.
     coordinates: Callable[[int, range], Array] = indices
+    # If so, `size` is that at t = 0, and each snapshot has its own.
+    varies: bool = False
 
     def values(self, part: range | None = None) -> Array:
         return self.coordinates(self.size, range(self.size) if part is None else part)
@@ -36,12 +40,37 @@ class Axis:
 
 @dataclass(frozen=True)
 class Field:
-    """An array that every snapshot holds. Each rank has one stretch of its axis."""
+    """An array that every snapshot has. Each rank holds one stretch of it, flattened."""
 
     name: str
     axis: Axis
     meaning: str
     quantity: str | None
+    # A second axis, along which the index moves more slowly.
+    outer: Axis | None = None
+    # A constant is stored once. A reading is no part of the state, and every rank has all of it.
+    kind: Literal["state", "constant", "reading"] = "state"
+
+    @property
+    def axes(self) -> tuple[Axis, ...]:
+        return (self.outer, self.axis) if self.outer else (self.axis,)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(axis.size for axis in self.axes)
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+
+@dataclass(frozen=True)
+class Column:
+    """Of a table that grows by rows."""
+
+    name: str
+    meaning: str
+    quantity: str | None = None
 
 
 @dataclass(frozen=True)
@@ -49,12 +78,29 @@ class Schema:
     """One model's snapshots, beside the time, stress, slip and amplitude that all models have."""
 
     fields: tuple[Field, ...]
+    # What is listed of each event, beside its time.
+    events: tuple[Column, ...] = ()
 
     @property
     def axes(self) -> tuple[Axis, ...]:
-        return tuple(dict.fromkeys(field.axis for field in self.fields))
+        return tuple(dict.fromkeys(axis for field in self.fields for axis in field.axes))
+
+    @property
+    def varies(self) -> bool:
+        return any(axis.varies for axis in self.axes)
 
     @property
     def items(self) -> int:
-        """The number of cells or dislocations."""
-        return sum(axis.size for axis in self.axes)
+        """The number of cells or dislocations at t = 0."""
+        return sum({f.axes: f.size for f in self.fields if f.kind == "state"}.values())
+
+
+def wall_force(places: Sequence[float]) -> Field:
+    """The same in both models: n dislocations that a stress τ presses on a wall give nτ."""
+
+    def middles(size: int, part: range) -> Array:
+        return np.array(places, float)[part.start : part.stop]
+
+    axis = Axis("wall", len(places), "middle of the wall", "position", middles)
+    meaning = "force of the dislocations on the wall along x, per length of line"
+    return Field("wall_force", axis, meaning, "force", kind="reading")
