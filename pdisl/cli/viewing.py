@@ -32,7 +32,7 @@ def scaled_time(results: "Results", text: str) -> float:
     try:
         time = float(text)
     except ValueError:
-        units = InputUnits.of_system(results.run.scales.natural_units(), results.run.si_units)
+        units = InputUnits.of_system(results.run.scales, results.run.si_units)
         time = units.convert("--time", text, "time")
     # The slack lets a user type the rounded time that a picture or `info` shows.
     if not 0 <= time <= reached * 1.001:

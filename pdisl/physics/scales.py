@@ -11,8 +11,9 @@ from pdisl.support.errors import InputError
 class Scales:
     """A periodic box of `layers`, each with a plane of `positives` and above it of `negatives`.
 
-    Without a `spacing` between those two there are no layers, and each dislocation has its own y.
-    Without a `height`, y is open. Lengths are in Burgers vectors b.
+    Without a `spacing` between those two there are no layers, and each dislocation has its own y;
+    one that is drawn at random then lies on one of `planes`, if that is given. Without a `height`,
+    y is open. Lengths are in Burgers vectors b.
     """
 
     length: float
@@ -22,6 +23,7 @@ class Scales:
     layers: int = 1
     layer_spacing: float | None = None
     height: float | None = None
+    planes: int | None = None
 
     @property
     def geometry(self) -> Geometry:
@@ -61,6 +63,16 @@ class Scales:
         return base + self.plane_gap if sign < 0 else base
 
     @property
+    def extent(self) -> float:
+        """In L, the stretch of y that random places and lattices fill: the height, or else L."""
+        return (self.height or self.length) / self.length
+
+    @property
+    def strain_per_slip(self) -> float | None:
+        """The shear strain of one scaled slip. Only a box with a height has a strain."""
+        return self.pairs / self.height if self.height else None
+
+    @property
     def scaled_spacing(self) -> float:
         """S = sN/L. It turns a scaled density into u, and a scaled stress into τs in μb/(1−ν)."""
         return self.plane_gap * self.pairs
@@ -68,6 +80,20 @@ class Scales:
     def natural_units(self) -> dict[str, float]:
         """Each scaled unit in terms of b, μ/(1−ν) and the time (1−ν)/(m_g μ)."""
         return self.geometry.natural_units()
+
+    def density_units(self) -> dict[str, float] | None:
+        """In scaled units, those that the start's dislocations an area, ρ, set. None without a ρ.
+
+        They are 1/√ρ, the stress μb√ρ/2π(1−ν) of one dislocation at that distance, the time to
+        glide so far under it, and the slip of a strain b√ρ.
+        """
+        count = self.total(1) + self.total(-1)
+        if not (self.height and count):
+            return None
+        distance = math.sqrt(self.extent / count)
+        stress = 1 / (2 * math.pi * self.pairs * distance)
+        slip = count * distance / self.pairs
+        return {"position": distance, "stress": stress, "time": distance / stress, "slip": slip}
 
     def si_units(
         self, shear_modulus: float, poisson_ratio: float, burgers_vector: float, drag: float

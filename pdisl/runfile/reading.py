@@ -85,7 +85,7 @@ def build(
     units = InputUnits.before_the_system(material.burgers_vector if material else None)
     system = _section(System, "system", given.get("system", {}), units)
     scales = scales_of(system)
-    units = InputUnits.of_system(scales.natural_units(), si_units(scales, material))
+    units = InputUnits.of_system(scales, si_units(scales, material))
     context = Context(scales, units, folder, known, stored)
     context.notes += _forgotten_units(given.get("material", {}))
     initial = _of_kind(INITIAL_KINDS, "initial", given.get("initial", {}), units)

@@ -3,9 +3,10 @@
 import functools
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
+from pdisl.physics.scales import Scales
 from pdisl.runfile.keys import bad_value
 from pdisl.support.errors import InputError
 
@@ -22,7 +23,24 @@ DIMENSIONS = {
     "stress_rate": ("Pa/s", "2 MPa/us", "scaled stress/time"),
     "slip_rate": ("m/s", "5 nm/us", "scaled slip/time"),
     "stiffness": ("Pa/m", "1 MPa/nm", "scaled stress/slip"),
+    "area_density": ("1/m^2", "50 1/um^2", "1/b²"),
 }
+# With a height, a strain may stand for a slip. dimension: its SI unit then, and the slip's power
+_BY_STRAIN = {"slip": ("dimensionless", 1), "slip_rate": ("1/s", 1), "stiffness": ("Pa", -1)}
+# What the units of Scales.density_units are called.
+DENSITY_UNITS = {
+    "position": "l0",
+    "stress": "tau0",
+    "time": "t0",
+    "slip": "gamma0",
+    "stress_rate": "tau0/t0",
+    "slip_rate": "gamma0/t0",
+    "stiffness": "tau0/gamma0",
+}
+NEEDS_DENSITY = (
+    "is based on the dislocations an area, which needs system.height and dislocations at the "
+    "start. Give those, or use another unit."
+)
 
 NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 CURLY_QUOTES = "“”„‘’‚«»"
@@ -39,6 +57,9 @@ class InputUnits:
 
     in_burgers: dict[str, float]
     in_si: dict[str, float]
+    # The size of the unit that is based on b√ρ, as a bare number.
+    by_density: dict[str, float] = field(default_factory=dict)
+    strain_per_slip: float | None = None
 
     @classmethod
     def before_the_system(cls, burgers_vector: float | None) -> "InputUnits":
@@ -46,13 +67,13 @@ class InputUnits:
         return cls({"length": 1.0}, {"Pa": 1.0, "m": 1.0, "Pa*s": 1.0} | known)
 
     @classmethod
-    def of_system(cls, natural: dict[str, float], si: dict[str, float] | None) -> "InputUnits":
-        in_si = dict(si or {})
+    def of_system(cls, scales: Scales, si: dict[str, float] | None) -> "InputUnits":
+        natural, in_si = scales.natural_units(), _with_ratios(si)
         if si:
-            in_si["stress_rate"] = si["stress"] / si["time"]
-            in_si["slip_rate"] = si["slip"] / si["time"]
-            in_si["stiffness"] = si["stress"] / si["slip"]
-        return cls({name: natural[name] for name in ("position", "slip")}, in_si)
+            in_si["length"] = si["position"] / natural["position"]
+            in_si["area_density"] = in_si["length"] ** -2
+        in_burgers = {"position": natural["position"], "slip": natural["slip"], "length": 1.0}
+        return cls(in_burgers, in_si, _with_ratios(scales.density_units()), scales.strain_per_slip)
 
     def convert(self, name: str, text: str, dimension: str) -> float:
         """The bare number that means the same as `text`, the value of the key `name`."""
@@ -73,13 +94,17 @@ class InputUnits:
         si_unit, example, _ = DIMENSIONS[dimension]
         if unit == "b" and dimension in self.in_burgers:
             return 1 / self.in_burgers[dimension]
+        if unit.replace(" ", "") == DENSITY_UNITS.get(dimension):
+            if not self.by_density:
+                raise InputError(f"{unit} {NEEDS_DENSITY}")
+            return self.by_density[dimension]
         if (parsed := _parse(unit)) is None:
             raise InputError(f'{unit} is not a known unit. Write it like "{example}".')
         quantity, power = parsed
+        if dimension in _BY_STRAIN and quantity.is_compatible_with(_BY_STRAIN[dimension][0]):
+            return self._by_strain(unit, dimension)
         if not quantity.is_compatible_with(si_unit) or (power and dimension in ("Pa", "m", "Pa*s")):
             remedy = f'Use a unit like {si_unit}, as in "{example}".'
-            if dimension == "slip_rate" and quantity.is_compatible_with("1/s"):
-                remedy += " A strain rate times the height of the sheared layer is a slip rate."
             raise InputError(f"{unit} has the wrong dimension. {remedy}")
         if dimension not in self.in_si:
             raise InputError(
@@ -88,9 +113,29 @@ class InputUnits:
         size = float(quantity.to(si_unit).magnitude) / self.in_si[dimension]
         return size * self._burgers_vector() ** power if power else size
 
+    def _by_strain(self, unit: str, dimension: str) -> float:
+        if self.strain_per_slip is None:
+            raise InputError(
+                f"{unit} speaks of a strain, which needs system.height. Give that or, as a strain "
+                f"times the height of the sheared layer is a slip, write it like "
+                f'"{DIMENSIONS[dimension][1]}".'
+            )
+        si_unit, power = _BY_STRAIN[dimension]
+        other = {"slip_rate": ("s", "time"), "stiffness": ("Pa", "stress")}.get(dimension)
+        size = (size_in(unit, si_unit) or 0.0) / self.strain_per_slip**power
+        return size / self.factor(*other) ** power if other else size
+
     def _burgers_vector(self) -> float:
         name = next(iter(self.in_burgers))
         return self.in_si[name] / self.in_burgers[name]
+
+
+def _with_ratios(sizes: dict[str, float] | None) -> dict[str, float]:
+    if not sizes:
+        return {}
+    stress, slip, time = sizes["stress"], sizes["slip"], sizes["time"]
+    ratios = {"stress_rate": stress / time, "slip_rate": slip / time, "stiffness": stress / slip}
+    return sizes | ratios
 
 
 def is_known(unit: str) -> bool:
