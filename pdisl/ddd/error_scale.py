@@ -5,36 +5,70 @@ import math
 import numpy as np
 
 from pdisl.ddd.dislocations import Dislocations
+from pdisl.ddd.halo import Halo, mean_spacing
 from pdisl.ddd.planes import AHEAD, BEHIND
 from pdisl.support.arrays import Array
 from pdisl.support.compiled import kernel
 
 # A handful of dislocations is cheap, and need not be placed less well than a hundred.
 _LONGEST = 1e-2
+# A dipole's errors are measured against this share of the distance to the next dislocation.
+_SECOND_SHARE = 0.25
 
 
 class ErrorScale:
-    """The distance on which the force on each dislocation changes.
+    """`values` are the distances on which the force on each dislocation changes.
 
-    That is its shorter gap along the plane, or the narrowest gap between planes if that is less.
+    On two planes that is its shorter gap along the plane, or the gap between the planes if that
+    is less. Otherwise it is the distance to its nearest neighbour on any plane.
+
+    Errors are measured against `allowances`. They are the same, except that a narrow dipole need
+    not be placed much better than the dislocations around it.
     """
 
     def __init__(self, dislocations: Dislocations) -> None:
         layout = self._layout = dislocations.layout
-        self._planes = dislocations.planes
-        self._longest = min(self._planes.narrowest_gap, _LONGEST)
-        self.values = np.empty(layout.local_size)
+        self._planes, self._height = dislocations.planes, dislocations.geometry.height
+        self.values = self.allowances = np.empty(layout.local_size)
         self.shortest = math.nan
+        self._halo = None
+        if dislocations.plane_gap:
+            self.longest = min(self._planes.narrowest_gap, _LONGEST)
+        else:
+            self.longest = min(mean_spacing(dislocations), self._height / 2, _LONGEST)
+            self._halo = Halo(dislocations, self.longest / _SECOND_SHARE)
+            self.allowances = np.empty(layout.local_size)
 
     def update(self, positions: Array) -> bool:
         """Measure them; False, on all ranks, if a row is out of order or not finite."""
-        here = _measure(self._planes.gaps(positions), self._longest, self.values)
+        here = _measure(self._planes.gaps(positions), self.longest, self.allowances)
         self.shortest = self._layout.minimum(here)
+        if self._halo and self.shortest > 0:
+            nearest, second = self._distances(self._halo, positions)
+            np.minimum(self.allowances, nearest, out=self.values)
+            widened = np.maximum(nearest, _SECOND_SHARE * second)
+            np.minimum(self.allowances, widened, out=self.allowances)
+            self.shortest = self._layout.minimum(self.values.min(initial=self.longest))
         return self.shortest > 0
 
     def size(self, displacements: Array) -> float:
         """The largest displacement, each measured against its own error scale."""
         return self._layout.maximum(largest_ratio(displacements, self.values))
+
+    def _distances(self, halo: Halo, positions: Array) -> Array:
+        """To the nearest and the second nearest neighbour; infinite where too far to matter."""
+        # Two planes do without it, and it takes a while to import.
+        from scipy.spatial import KDTree
+
+        # To the tree, a period of zero is none.
+        periods = np.array([1.0, self._height if self._height < math.inf else 0.0])
+        points = np.column_stack([halo.extend(positions), halo.y])
+        # Twice, since the remainder of a tiny negative number rounds to the period itself.
+        for _ in range(2):
+            np.mod(points, periods, out=points, where=periods > 0)
+        tree = KDTree(points, boxsize=periods, balanced_tree=False, compact_nodes=False)
+        reach = self.longest / _SECOND_SHARE
+        return tree.query(points[: positions.size], [2, 3], distance_upper_bound=reach)[0].T
 
 
 @kernel

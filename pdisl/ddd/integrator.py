@@ -102,7 +102,7 @@ class Integrator:
         size, rejections = ts.getTimeStep(), self.getStepRejections()
         self._state.copy(self._before)
         allowed = self._allowed_errors.array_w
-        np.multiply(self._error_scale.values, self.tolerance, out=allowed)
+        np.multiply(self._error_scale.allowances, self.tolerance, out=allowed)
         if self._absolute_tolerance:
             allowed += self._absolute_tolerance
         if self.newton:
