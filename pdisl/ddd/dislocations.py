@@ -69,6 +69,10 @@ class Dislocations:
         """Σ σ Δx / N, were they at these positions."""
         return self.layout.sum(_signed_sum(positions, self.start, self.sign)) / self.geometry.pairs
 
+    def travel(self, before: Array) -> float:
+        """Σ |Δx| / N, since they stood at `before`."""
+        return self.layout.sum(np.abs(self.x - before).sum()) / self.geometry.pairs
+
     def amplitude(self, mode: int) -> float:
         wave, layout = np.exp(-2j * np.pi * mode * self.x).sum(), self.layout
         return math.hypot(layout.sum(wave.real), layout.sum(wave.imag)) / (layout.size / 2)

@@ -2,11 +2,13 @@
 
 from typing import Any
 
+import numpy as np
+
 from pdisl.ddd.dislocations import Dislocations
 from pdisl.ddd.glide import Glide
 from pdisl.ddd.schema import output_schema
 from pdisl.physics.problem import Problem
-from pdisl.stepping.model import Model
+from pdisl.stepping.model import Model, Step
 from pdisl.support.arrays import Array
 from pdisl.support.errors import InputError
 
@@ -15,7 +17,12 @@ class DiscreteModel(Model):
     """Positions, not wrapped into the box, in one distributed vector."""
 
     def __init__(
-        self, comm: Any, problem: Problem, summation: str = "auto", stepping: str = "auto"
+        self,
+        comm: Any,
+        problem: Problem,
+        summation: str = "auto",
+        stepping: str = "auto",
+        most_dislocations: int | None = None,
     ) -> None:
         # Our messages must not meet those of the caller.
         self._dislocations = dislocations = Dislocations.of(comm.Dup(), problem)
@@ -31,6 +38,7 @@ class DiscreteModel(Model):
         self._glide = Glide(dislocations, problem.load, summation, stepping)
         self.velocity, self.state, self.ts = self._glide.velocity, self._glide.state, self._glide.ts
         self.first_step = self.ts.getTimeStep()
+        self._before = dislocations.x.copy()
 
     def fields(self) -> dict[str, Array]:
         dislocations, rows = self._dislocations, self._layout.rows
@@ -52,6 +60,13 @@ class DiscreteModel(Model):
         longest = self._glide.begin_step(time, step, room)
         self.ts = self._glide.ts
         return longest
+
+    def step(self, time: float, size: float, number: int) -> Step:
+        np.copyto(self._before, self._dislocations.x)
+        return super().step(time, size, number)
+
+    def travel(self) -> float:
+        return self._dislocations.travel(self._before)
 
     def memory(self) -> dict[str, float]:
         return self._glide.memory()
