@@ -81,7 +81,7 @@ def test_a_row_out_of_order_is_refused(summation, plus):
 
 def test_direct_sum_on_a_processor_with_narrow_vectors():
     program = (
-        "from on_ranks.ddd_cases import *; from pdisl.ddd.forces.simd import WIDE; "
+        "from on_ranks.ddd_cases import *; from pdisl.support.simd import WIDE; "
         "rows = [row('even', n, np.random.default_rng(n)) for n in (37, 54)]; "
         "found = summed_velocities('direct', *rows, 0.01); "
         "print(WIDE, abs(found - textbook_velocities(*rows, 0.01)).max())"

@@ -14,10 +14,8 @@ from pdisl.ddd.forces.pairs import (
     WRAPPED,
     GapConstants,
     add_pairs,
-    aligned_table,
     in_order,
 )
-from pdisl.ddd.forces.simd import WIDTH, borrowed
 from pdisl.ddd.forces.tangents import CLOSE, ROWS, add_across, add_along, add_within, prepare
 from pdisl.ddd.forces.two_planes import TwoPlaneSum
 from pdisl.ddd.layout import SIGNS, Indices
@@ -25,6 +23,7 @@ from pdisl.parallel.petsc import MPI
 from pdisl.physics.pair_stress import plane_constants
 from pdisl.support.arrays import Array
 from pdisl.support.compiled import kernel
+from pdisl.support.simd import WIDTH, aligned_table, borrowed
 
 # Blocks are compared in whole numbers, which leaves the floating-point units to the pairs.
 _PERIOD = 2**40

@@ -18,7 +18,6 @@ from pdisl.ddd.forces.pairs import (
     WEIGHT,
     GapConstants,
     add_pairs,
-    aligned_table,
     in_order,
 )
 from pdisl.ddd.forces.tree import (
@@ -37,6 +36,7 @@ from pdisl.parallel.petsc import MPI
 from pdisl.physics.pair_stress import plane_constants
 from pdisl.support.arrays import Array
 from pdisl.support.compiled import kernel, strict_kernel
+from pdisl.support.simd import aligned_table
 
 _PLANES = len(SIGNS)
 # A slice's summary starts with its CENTRE and RADIUS, and ends with its root's weights.

@@ -4,12 +4,10 @@ Points are the columns of a table with the rows named below. Spans start and sto
 the SIMD width; spare columns repeat the last position with a weight of 0.
 """
 
-import math
-
-import numpy as np
-
-from pdisl.ddd.forces.simd import (
-    WIDE,
+from pdisl.physics.pair_stress import stress_fraction
+from pdisl.support.arrays import Array
+from pdisl.support.compiled import kernel
+from pdisl.support.simd import (
     WIDTH,
     Vector,
     broadcast,
@@ -21,9 +19,7 @@ from pdisl.ddd.forces.simd import (
     total,
     where_zero,
 )
-from pdisl.physics.pair_stress import stress_fraction
-from pdisl.support.arrays import Array
-from pdisl.support.compiled import kernel
+from pdisl.support.trigonometry import NARROW, narrow_sine_and_cosine, sine_and_cosine
 
 # WRAPPED is the position less its nearest integer. WEIGHT is ±1 for a dislocation, and FIELD
 # collects Σ weight · G over the other points.
@@ -35,35 +31,6 @@ GapConstants = tuple[float, float]
 SAME_PLANE = (0.0, 0.0)
 # A span of the table, from a start to a stop.
 Columns = tuple[int, int]
-
-# Taylor series of sin(πz)/z and cos πz in z². _ALL_TERMS serve up to |z| = 1/2, and _FEW_TERMS up
-# to |z| = _NARROW.
-_ALL_TERMS, _FEW_TERMS, _NARROW = 11, 5, 1 / 16
-_SINE = np.array(
-    [(-1) ** k * math.pi ** (2 * k + 1) / math.factorial(2 * k + 1) for k in range(_ALL_TERMS)]
-)
-_COSINE = np.array(
-    [(-1) ** k * math.pi ** (2 * k) / math.factorial(2 * k) for k in range(_ALL_TERMS)]
-)
-
-
-@kernel
-def sine_and_cosine(z: Vector) -> tuple[Vector, Vector]:
-    """sin πz and cos πz for |z| ≤ 1/2."""
-    square = z * z
-    sine, cosine = broadcast(_SINE[-1]), broadcast(_COSINE[-1])
-    for k in range(_SINE.size - 2, -1, -1):
-        sine, cosine = sine * square + _SINE[k], cosine * square + _COSINE[k]
-    return sine * z, cosine
-
-
-@kernel
-def _narrow_sine_and_cosine(z: Vector) -> tuple[Vector, Vector]:
-    square = z * z
-    sine, cosine = broadcast(_SINE[_FEW_TERMS - 1]), broadcast(_COSINE[_FEW_TERMS - 1])
-    for k in range(_FEW_TERMS - 2, -1, -1):
-        sine, cosine = sine * square + _SINE[k], cosine * square + _COSINE[k]
-    return sine * z, cosine
 
 
 @kernel
@@ -95,7 +62,7 @@ def add_pairs(
 ) -> None:
     """Add to FIELD what two spans do to each other. A span with itself needs a `share` of 1/2."""
     (low, high), (other_low, other_high) = _extent(points, span), _extent(others, other_span)
-    narrow = max(high - other_low, other_high - low) <= _NARROW
+    narrow = max(high - other_low, other_high - low) <= NARROW
     for i in range(span[0], span[1]):
         here, weight = points[WRAPPED, i], share * points[WEIGHT, i]
         field = broadcast(0.0)
@@ -103,7 +70,7 @@ def add_pairs(
             there = load(others, WRAPPED, j)
             if narrow:
                 z = here - there
-                sine, cosine = _narrow_sine_and_cosine(z)
+                sine, cosine = narrow_sine_and_cosine(z)
             else:
                 # Across the edge of the box, moving both by half a period rounds neither.
                 half = 0.5 * nearest_integer(here - there)
@@ -122,10 +89,3 @@ def in_order(row: Array) -> bool:
     for i in range(1, row.size):
         faults += not row[i] > row[i - 1]
     return row.size == 0 or (faults == 0 and row[-1] - row[0] < 1)
-
-
-def aligned_table(rows: int, columns: int) -> Array:
-    """Zeros, placed so that the table starts on a boundary of the widest SIMD vector."""
-    memory = np.zeros(rows * columns + WIDE)
-    start = -(memory.ctypes.data // memory.itemsize) % WIDE
-    return memory[start : start + rows * columns].reshape(rows, columns)

@@ -20,9 +20,11 @@ from pdisl.ddd.forces.pairs import (
     WEIGHT,
     WRAPPED,
     GapConstants,
-    sine_and_cosine,
 )
-from pdisl.ddd.forces.simd import (
+from pdisl.physics.pair_stress import stress_fraction
+from pdisl.support.arrays import Array
+from pdisl.support.compiled import kernel
+from pdisl.support.simd import (
     WIDE,
     WIDTH,
     Vector,
@@ -38,9 +40,7 @@ from pdisl.ddd.forces.simd import (
     totals,
     where_zero,
 )
-from pdisl.physics.pair_stress import stress_fraction
-from pdisl.support.arrays import Array
-from pdisl.support.compiled import kernel
+from pdisl.support.trigonometry import sine_and_cosine
 
 ROWS = POINT_ROWS + 5
 _TANGENT, _SINE, _COSINE, _SINH_SQUARED, _SHEAR = range(POINT_ROWS, ROWS)

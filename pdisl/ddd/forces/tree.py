@@ -29,10 +29,13 @@ from pdisl.ddd.forces.pairs import (
     Columns,
     GapConstants,
     add_pairs,
-    aligned_table,
 )
-from pdisl.ddd.forces.simd import (
+from pdisl.ddd.layout import Indices
+from pdisl.support.arrays import Array
+from pdisl.support.compiled import kernel, strict_kernel
+from pdisl.support.simd import (
     WIDTH,
+    aligned_table,
     borrowed,
     broadcast,
     load,
@@ -41,9 +44,6 @@ from pdisl.ddd.forces.simd import (
     total,
     where_zero,
 )
-from pdisl.ddd.layout import Indices
-from pdisl.support.arrays import Array
-from pdisl.support.compiled import kernel, strict_kernel
 
 ORDER = 20
 _LEAF = 2 * ORDER

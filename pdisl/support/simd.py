@@ -12,11 +12,13 @@ import operator
 from collections.abc import Callable, Iterable
 from typing import Any
 
+import numpy as np
 from llvmlite import binding, ir
 from numba import config, types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
+from pdisl.support.arrays import Array
 from pdisl.support.compiled import kernel
 
 _FEATURES = config.CPU_FEATURES
@@ -35,7 +37,8 @@ _ALIGNMENT = 8
 
 class VectorType(types.Type):
     def __init__(self, width: int) -> None:
-        super().__init__(name=f"Vector{width}")
+        # Cached code is found by the names of its types, and must import their module.
+        super().__init__(name=f"{__name__}.Vector{width}")
         self.width = width
 
 
@@ -145,6 +148,38 @@ def where_zero(_: Any, test: Any, if_zero: Any, otherwise: Any) -> Any:
 
 
 @intrinsic
+def where_below(_: Any, test: Any, limit: Any, if_below: Any, otherwise: Any) -> Any:
+    def emit(builder: Any, test: Any, limit: Any, *choices: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("<", test, limit), *choices)
+
+    return _VECTOR(test, limit, if_below, otherwise), _elementwise(emit)
+
+
+@intrinsic
+def any_below(_: Any, test: Any, limit: Any) -> Any:
+    """The compiler is told that this is rare."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        bits = builder.bitcast(builder.fcmp_ordered("<", *arguments), ir.IntType(WIDTH))
+        found = builder.icmp_unsigned("!=", bits, bits.type(0))
+        kind = ir.FunctionType(found.type, [found.type] * 2)
+        expect = cgutils.get_or_insert_function(builder.module, kind, "llvm.expect.i1")
+        return builder.call(expect, [found, found.type(0)])
+
+    return types.boolean(_VECTOR, _VECTOR), generate
+
+
+@intrinsic
+def upper_half(_: Any, values: Any) -> Any:
+    """The last two elements, and then two zeros."""
+
+    def emit(builder: Any, vector: Any) -> Any:
+        return builder.shuffle_vector(vector, vector.type(None), _mask([2, 3, 4, 5]))
+
+    return _VECTOR(values), _elementwise(emit)
+
+
+@intrinsic
 def larger(_: Any, left: Any, right: Any) -> Any:
     def emit(builder: Any, left: Any, right: Any) -> Any:
         return builder.select(builder.fcmp_ordered(">", left, right), left, right)
@@ -232,3 +267,10 @@ def totals(_: Any, first: Any, second: Any, third: Any, fourth: Any) -> Any:
         return merge(*halves, [0, 1, 4, 5], [2, 3, 6, 7])
 
     return _VECTOR(first, second, third, fourth), _elementwise(emit)
+
+
+def aligned_table(rows: int, columns: int) -> Array:
+    """Zeros, placed so that the table starts on a boundary of the widest SIMD vector."""
+    memory = np.zeros(rows * columns + WIDE)
+    start = -(memory.ctypes.data // memory.itemsize) % WIDE
+    return memory[start : start + rows * columns].reshape(rows, columns)
