@@ -184,7 +184,7 @@ def test_a_setting_is_taken_as_it_was_meant(typed, value):
 
 def test_a_strain_rate_is_told_from_a_slip_rate():
     for rate in ("1e-3 1/s", "1e-3/s", "1e-3 s^-1", "1e-3 s-1"):
-        with pytest.raises(pdisl.InputError, match=r"wrong dimension.*strain rate"):
+        with pytest.raises(pdisl.InputError, match=r"a strain, which needs system.height"):
             small_run(material=METAL, load={"kind": "slip_rate", "rate": rate, "stiffness": 1})
 
 

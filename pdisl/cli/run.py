@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from pdisl.cli import STARTED
 from pdisl.cli.info import print_headlines
-from pdisl.cli.output import print_command, print_json, say, warn
+from pdisl.cli.output import inform, print_command, print_json, say, warn
 from pdisl.cli.resuming import STOPPED_EARLY, resume_command
 from pdisl.cli.wall_time import parse_duration, seconds_left_in_job
 from pdisl.parallel.signals import stop_on_signals
@@ -27,7 +27,12 @@ ACCEPTS_PETSC_OPTIONS = True
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("run_file", type=Path, metavar="RUN.toml", help="`pdisl init` writes one")
-    add("--model", choices=("continuum", "ddd", "both"), default="both", help="default: both")
+    add(
+        "--model",
+        choices=("continuum", "ddd", "both"),
+        default="both",
+        help="default: both, or DDD where the continuum does not apply",
+    )
     add("--out", type=Path, metavar="DIR", help="the results folder; default: results/RUN")
     add(
         "--set",
@@ -65,11 +70,13 @@ def _checked_request(arguments: argparse.Namespace) -> "Request":
     from pdisl.driver.models import chosen_models
     from pdisl.driver.request import Request
     from pdisl.runfile import load, parse_setting
+    from pdisl.runfile.run import why_not_continuum
 
     allowed = parse_duration(arguments.wall_time) if arguments.wall_time is not None else math.inf
+    run = load(arguments.run_file, dict(map(parse_setting, arguments.set)))
     request = Request(
-        load(arguments.run_file, dict(map(parse_setting, arguments.set))),
-        chosen_models(arguments.model),
+        run,
+        chosen_models(arguments.model, run),
         arguments.out or Path("results", arguments.run_file.stem),
         arguments.resume,
         arguments.overwrite,
@@ -79,6 +86,8 @@ def _checked_request(arguments: argparse.Namespace) -> "Request":
     resources.check_division(request.run, request.models, launch().size)
     resources.check_memory(request.run, request.models, launch().size)
     request.check_folder()
+    if arguments.model == "both" and (reason := why_not_continuum(run)):
+        inform(f"Solving DDD alone: {reason}.")
     return request
 
 

@@ -102,9 +102,10 @@ def _template(arguments: argparse.Namespace, points: "list[Point]") -> "Request"
     from pdisl.driver.request import Request
 
     allowed = math.inf if arguments.wall_time is None else parse_duration(arguments.wall_time)
+    runs = [point.run for point in points if point.run]
     return Request(
-        next(point.run for point in points if point.run),
-        chosen_models(arguments.model),
+        runs[0],
+        min((chosen_models(arguments.model, run) for run in runs), key=len),
         arguments.out or Path("results", f"{arguments.run_file.stem}-sweep"),
         arguments.resume,
         arguments.overwrite,

@@ -9,6 +9,7 @@ from pdisl.physics.closures.interface import Closure
 from pdisl.results.folder import MODELS
 from pdisl.runfile import Run
 from pdisl.runfile.keys import bad_value, suggestion
+from pdisl.runfile.run import why_not_continuum
 from pdisl.stepping.model import Model
 from pdisl.support.schema import Schema
 
@@ -25,10 +26,14 @@ class ModelSpec:
     bytes_an_item: int
 
 
-def chosen_models(model: str) -> tuple[str, ...]:
+def chosen_models(model: str, run: Run) -> tuple[str, ...]:
+    """Where the continuum does not apply, "both" is DDD alone."""
     if model not in (*MODELS, "both"):
         raise bad_value("model", model, f"no such model. {suggestion(model, (*MODELS, 'both'))}")
-    return MODELS if model == "both" else (model,)
+    reason = why_not_continuum(run)
+    if reason and model == "continuum":
+        raise bad_value("model", model, f"{reason}. Choose ddd.")
+    return (model,) if model != "both" else ("ddd",) if reason else MODELS
 
 
 def spec_of(run: Run, model: str) -> ModelSpec:

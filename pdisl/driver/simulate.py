@@ -40,7 +40,7 @@ def simulate(
 
     Args:
         run: From `pdisl.load` or `pdisl.describe`.
-        model: Which of the models to solve.
+        model: Which of the models to solve. "both" is DDD alone where the continuum does not apply.
         out: The results folder. Without one, every rank gets the snapshots in memory.
         comm: An mpi4py or petsc4py communicator; by default all ranks.
         callback: Called on every rank with each Snapshot. Returning True stops the run.
@@ -68,7 +68,7 @@ def simulate(
         raise bad_value("wall_time", wall_time, "give a positive number of seconds.")
     deadline = math.inf if wall_time is None else time.monotonic() + wall_time
     words = shlex.split(petsc_options) if isinstance(petsc_options, str) else petsc_options
-    models = chosen_models(model)
+    models = chosen_models(model, run)
 
     from pdisl.driver.launch import execute
     from pdisl.parallel.petsc import MPI

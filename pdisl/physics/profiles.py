@@ -114,6 +114,24 @@ class Packet(Profile):
         return (1 - self.background) * (inside + np.sin(2 * np.pi * inside) / (2 * np.pi) - offset)
 
 
+@dataclass(frozen=True)
+class Moved(Profile):
+    """Another profile, `shift` further along x."""
+
+    profile: Profile
+    shift: float
+
+    def density(self, x: Array) -> Array:
+        return self.profile.density(x - self.shift)
+
+    def excess(self, x: Array) -> Array:
+        start = np.array([-0.5 - self.shift])
+        return self.profile.excess(x - self.shift) - self.profile.excess(start)
+
+    def positions(self, count: int, owned: range) -> Array:
+        return self.profile.positions(count, owned) + self.shift
+
+
 class Tabulated(Profile):
     """A density that is linear on each piece of one period, which may start anywhere.
 

@@ -18,14 +18,15 @@ _QUANTITY_OF = {
     for quantity, variables in {
         "position": "x x_unwrapped y",
         "time": "t duration",
-        "slip": "slip slip_min slip_max slip_range size",
+        "slip": "slip slip_min slip_max slip_range size travel",
         # The slip times Scales.strain_per_slip.
         "strain": "strain",
         "stress": "stress stress_min stress_max stress_range stress_amplitude tau tau_m tau_f "
-        "wall_force yield_stress",
+        "stress_drop yield_stress",
+        "force": "wall_force",
         "area_density": "rho_area",
         "density": "rho rho_plus rho_minus rho_tot rho_g rho_d",
-        "velocity": "v_m v_dc v_plus v_minus speed",
+        "velocity": "v_m v_dc v_plus v_minus speed mean_speed peak_speed",
         "count": "phi",
         "work": "work",
     }.items()
@@ -78,6 +79,7 @@ def _by_density(run: "Run") -> DisplayUnits:
             "density": (scales.pairs * length, "√ρ"),
             "area_density": (scales.pairs * length**2, "ρ"),
             "stress": (1 / stress, "τ₀"),
+            "force": (1 / stress, "τ₀ b"),
             "time": (1 / time, "t₀"),
             "slip": (1 / slip, "H b√ρ"),
             "strain": (1 / (slip * scales.strain_per_slip), "b√ρ"),
@@ -100,6 +102,7 @@ def _physical(run: "Run", si: dict[str, float], like: "Run") -> DisplayUnits:
             "area_density": (si["density"] / si["position"], "1/m^2"),
             "strain": (100.0, "%"),
             "stress": (si["stress"] / 1e6, "MPa"),
+            "force": (si["stress"] * si["position"] / run.scales.length, "N/m"),
             "time": (si["time"] / time, time_name),
             "slip": (si["slip"] / slip, slip_name),
             "velocity": (si["position"] / si["time"], "m/s"),

@@ -2,10 +2,12 @@
 
 import difflib
 import json
+import math
 from collections.abc import Iterable, Mapping
-from typing import Any, TypeVar
+from typing import Annotated, Any, TypeVar
 
 import pydantic
+from pydantic_core import PydanticCustomError
 
 from pdisl.support.errors import InputError
 
@@ -19,6 +21,17 @@ class Section(pydantic.BaseModel):
 
 
 SomeSection = TypeVar("SomeSection", bound=Section)
+
+
+def _numbers(given: Any) -> Any:
+    entries = given if isinstance(given, tuple) else (given,)
+    if not all(type(entry) in (int, float) and math.isfinite(entry) for entry in entries):
+        raise PydanticCustomError("numbers", "it must be a finite number, or a list of them")
+    return given
+
+
+# One number for all, or one for each.
+Numbers = Annotated[float | tuple[float, ...], pydantic.BeforeValidator(_numbers)]
 
 
 def key(description: str, default: Any = ..., dimension: str | None = None, **bounds: Any) -> Any:
@@ -44,6 +57,14 @@ def bad_value(name: str, value: object, remedy: str) -> InputError:
     if isinstance(value, list | tuple) and len(shown) > _LONGEST_LIST_SHOWN:
         shown = f"{shown[:_LONGEST_LIST_SHOWN].rpartition(',')[0]}, ...]"
     return InputError(f"{name} = {shown}: {remedy}")
+
+
+def one_for_each(name: str, given: Numbers, count: int, what: str) -> tuple[float, ...]:
+    if not isinstance(given, tuple):
+        return (given,) * count
+    if len(given) != count:
+        raise bad_value(name, given, f"give one number, or one for each of the {count} {what}.")
+    return given
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:

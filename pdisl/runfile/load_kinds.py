@@ -71,12 +71,14 @@ class _TableInTime(TableKeys):
     sort_rows: bool = key("Sort the rows by time even if the clock seems to restart.", False)
     average_equal_times: bool = key("Rows that share a time count as one, their mean.", False)
 
-    def signal(self, context: Context, quantity: str, factor: float = 1.0) -> loads.Signal:
-        table = context.table("load", self, ("time", quantity), factor=factor)
+    def signal(self, context: Context, *quantities: str, factor: float = 1.0) -> loads.Signal:
+        """Whichever of the `quantities` the table has, against time."""
+        wanted = [("time", quantity) for quantity in quantities]
+        table = context.table("load", self, *wanted, factor=factor)
         if not (self.sort_rows or self.reading == "format_1"):
             context.notes += _check_clock(table, self.file)
         order = table.distinct_rows_by("time")
-        times, values = table.values["time"][order], table.values[quantity][order]
+        times, values = (column[order] for column in table.values.values())
         twins = np.flatnonzero(times[1:] == times[:-1])
         if twins.size and self.average_equal_times:
             times, group, counts = np.unique(times, return_inverse=True, return_counts=True)
@@ -104,7 +106,7 @@ class TableLoad(_TableInTime, Load):
 
     def history(self, context: Context) -> loads.History:
         factor = 1.0 if self.schmid_factor is None else self.schmid_factor
-        return self.signal(context, "stress" if self.area is None else "force", factor)
+        return self.signal(context, "stress" if self.area is None else "force", factor=factor)
 
 
 class MachineLoad(Load):
@@ -142,12 +144,17 @@ class SlipCyclicLoad(MachineLoad):
 class SlipTableLoad(_TableInTime, MachineLoad):
     """The same machine, with a grip that follows straight lines between the rows of a table."""
 
-    file: str = key("A table with the columns time and slip, which is the grip's place.")
+    file: str = key(
+        "A table of time and slip, which is the grip's place; with a height, or strain."
+    )
     slip_column: str | int | None = column_key("the slip")
     slip_unit: str | None = key('The unit of its slips, such as "nm", if not scaled.', None)
+    strain_column: str | int | None = column_key("the strain, in place of the slip")
+    strain_unit: str | None = key('The unit of its strains, such as "%".', None)
 
     def grip(self, context: Context) -> loads.Signal:
-        return self.signal(context, "slip")
+        by_strain = context.scales.height or self.strain_column is not None
+        return self.signal(context, *(("slip", "strain") if by_strain else ("slip",)))
 
 
 def _wave(keys: CyclicLoad | SlipCyclicLoad) -> loads.Signal:

@@ -6,9 +6,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from pdisl.physics.microstructure import Microstructure
 from pdisl.physics.problem import Problem
 from pdisl.runfile.context import Context
-from pdisl.runfile.initial_kinds import INITIAL_KINDS, SHAPES, Separate
+from pdisl.runfile.initial_kinds import INITIAL_KINDS, SHAPES, Initial, Separate
 from pdisl.runfile.keys import (
     Section,
     SomeSection,
@@ -19,11 +20,13 @@ from pdisl.runfile.keys import (
     validate,
 )
 from pdisl.runfile.load_kinds import LOAD_KINDS
-from pdisl.runfile.run import RESOLVED_HEADER, SECTIONS, Run, si_units
+from pdisl.runfile.microstructure import with_microstructure
+from pdisl.runfile.run import MICROSTRUCTURE, RESOLVED_HEADER, SECTIONS, Run
 from pdisl.runfile.sections import PRESETS, Continuum, Discrete, Material, Output, System, Time
 from pdisl.runfile.settings import KINDS, PLAIN_SECTIONS, with_settings
+from pdisl.runfile.snapshots import stored_time
 from pdisl.runfile.syntax import read_toml
-from pdisl.runfile.system import scales_of
+from pdisl.runfile.system import has_counts, scales_of
 from pdisl.runfile.tables.choices import TableKeys
 from pdisl.runfile.units import InputUnits
 from pdisl.support.errors import InputError
@@ -84,18 +87,34 @@ def build(
     material = _material(given["material"]) if "material" in given else None
     units = InputUnits.before_the_system(material.burgers_vector if material else None)
     system = _section(System, "system", given.get("system", {}), units)
-    scales = scales_of(system)
-    units = InputUnits.of_system(scales, si_units(scales, material))
-    context = Context(scales, units, folder, known, stored)
+    context = Context(scales_of(system), material, folder, known, stored, not has_counts(system))
     context.notes += _forgotten_units(given.get("material", {}))
-    initial = _of_kind(INITIAL_KINDS, "initial", given.get("initial", {}), units)
+    initial = _initial(given.get("initial", {}), context)
+    if not (initial.may_set_counts or "sources" in given):
+        context.require_counts()
+    starts = initial.starts(context)
+    # Only now are the counts, and with them the scaled units, sure to be known.
+    units = context.units
     applied = _of_kind(LOAD_KINDS, "load", given.get("load", {}), units)
+    parts: dict[str, Any] = {
+        name: _section(PLAIN_SECTIONS[name], name, given[name], units) if name in given else None
+        for name in MICROSTRUCTURE
+    }
+    parts["walls"] = parts["walls"] and parts["walls"].resolved(context)
+    problem = Problem(
+        context.scales,
+        applied.applied_stress(context),
+        starts.positive,
+        starts.negative,
+        Microstructure(immobile=starts.immobile),
+    )
     return Run(
         title=given.get("title", ""),
         material=material,
         system=system,
         initial=initial,
         load=applied,
+        **parts,
         time=_section(Time, "time", given.get("time", {}), units),
         continuum=_section(Continuum, "continuum", given.get("continuum", {}), units),
         ddd=_section(Discrete, "ddd", given.get("ddd", {}), units),
@@ -103,8 +122,15 @@ def build(
         _given=given,
         _context=context,
         _build=build,
-        _problem=Problem(scales, applied.applied_stress(context), *initial.starts(context)),
+        _problem=with_microstructure(problem, context, **parts),
     )
+
+
+def _initial(given: dict[str, Any], context: Context) -> Initial:
+    file, time = given.get("file"), given.get("time")
+    if given.get("kind") == "snapshot" and isinstance(file, str) and isinstance(time, str):
+        given = given | {"time": stored_time(context, file, time)}
+    return _of_kind(INITIAL_KINDS, "initial", given, context.units)
 
 
 def _with_tables_as_first_read(given: dict[str, Any], folder: Path) -> dict[str, Any]:
@@ -170,6 +196,11 @@ def _section(
             raise InputError(f"unknown key {name}.{short} = {show(value)}. {hint}")
         if isinstance(value, str) and (dimension := dimension_of(field)):
             values[short] = units.convert(f"{name}.{short}", value, dimension)
+        elif isinstance(value, tuple) and (dimension := dimension_of(field)):
+            values[short] = tuple(
+                units.convert(f"{name}.{short}", entry, dimension) if type(entry) is str else entry
+                for entry in value
+            )
         elif isinstance(value, float) and field.annotation in (int, int | None):
             # TOML reads 1e6 as a float.
             values[short] = int(value) if value.is_integer() else value

@@ -4,13 +4,14 @@ import inspect
 from collections.abc import Iterator
 from typing import get_args
 
+from pdisl.runfile.initial_kinds import Initial
 from pdisl.runfile.keys import Section, dimension_of, show
 from pdisl.runfile.load_kinds import Load
 from pdisl.runfile.run import SECTIONS
 from pdisl.runfile.settings import KINDS, PLAIN_SECTIONS
 from pdisl.runfile.units import DIMENSIONS
 
-_RELATIONS = {"gt": ">", "ge": "≥", "le": "≤"}
+_RELATIONS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}
 
 
 def page() -> str:
@@ -23,15 +24,16 @@ def page() -> str:
     for name in SECTIONS:
         lines += ["", f"## `[{name}]`"]
         if name in PLAIN_SECTIONS:
+            if about := PLAIN_SECTIONS[name].__doc__:
+                lines += ["", inspect.cleandoc(about)]
             lines += _table(PLAIN_SECTIONS[name], skip=())
             continue
         lines += ["", f'The default kind is `"{next(iter(KINDS[name]))}"`.']
-        shared = ("kind",)
-        if name == "load":
-            lines += _table(Load, skip=shared)
+        shared = Load if name == "load" else Initial
+        lines += _table(shared, skip=("kind",))
         for kind, section in KINDS[name].items():
             lines += ["", f'### `kind = "{kind}"`', "", inspect.cleandoc(section.__doc__ or "")]
-            lines += _table(section, skip=tuple(Load.model_fields) if name == "load" else shared)
+            lines += _table(section, skip=tuple(shared.model_fields))
     return "\n".join(lines) + "\n"
 
 

@@ -13,14 +13,20 @@ from pdisl.physics.closures.interface import Closure
 from pdisl.physics.problem import Problem
 from pdisl.physics.profiles import Waves
 from pdisl.physics.scales import Scales
+from pdisl.physics.starts import Stacked
+from pdisl.runfile.microstructure import Annihilation, Obstacles, Sources, Walls
 from pdisl.runfile.schedule import Schedule
-from pdisl.runfile.sections import Continuum, Discrete, Material, Output, System, Time
+from pdisl.runfile.sections import Continuum, Discrete, Material, Output, System, Time, si_units
 from pdisl.runfile.settings import with_settings
 
 if TYPE_CHECKING:
     from pdisl.runfile.context import Context
 
-SECTIONS = ("material", "system", "initial", "load", "time", "continuum", "ddd", "output")
+MICROSTRUCTURE = ("walls", "obstacles", "sources", "annihilation")
+SECTIONS = ("material", "system", "initial", "load", *MICROSTRUCTURE)
+SECTIONS += ("time", "continuum", "ddd", "output")
+# The tracked mode is the strongest in so many layers.
+_LAYERS_LOOKED_AT = 16
 RESOLVED_HEADER = b"# Written by pdisl, with every default, setting and unit resolved.\n"
 
 
@@ -37,6 +43,10 @@ class Run:
     # Which keys these two have depends on their kind.
     initial: Any
     load: Any
+    walls: Walls | None
+    obstacles: Obstacles | None
+    sources: Sources | None
+    annihilation: Annihilation | None
     time: Time
     continuum: Continuum
     ddd: Discrete
@@ -97,8 +107,20 @@ class Run:
         return {"title": self.title} | {name: keys for name, keys in dumped.items() if keys}
 
 
-def si_units(scales: Scales, material: Material | None) -> dict[str, float] | None:
-    return scales.si_units(**material.model_dump(exclude={"preset"})) if material else None
+def why_not_continuum(run: Run) -> str | None:
+    """What the run has that the continuum has no theory for."""
+    found = run.problem().microstructure
+    features = {
+        "obstacles": found.obstacles,
+        "sources": found.sources,
+        "annihilation": found.annihilation,
+        "immobile dislocations": found.immobile.size,
+    }
+    if names := [name for name, present in features.items() if present]:
+        return f"the continuum has no theory for {' or '.join(names)}"
+    if run.scales.spacing is None:
+        return "the continuum needs the pairs of planes that system.spacing sets"
+    return None
 
 
 def notes(run: Run) -> list[str]:
@@ -145,14 +167,7 @@ def physics(run: Run) -> dict[str, Any]:
     del found["continuum.stepping"]
     for name, content in run._context.inputs.items():
         found[name] = f"a file with checksum {hashlib.sha256(content).hexdigest()[:12]}"
-    if run.initial.kind == "snapshot":
-        # HDF5 releases lay out the same numbers differently, so go by the numbers.
-        starts = run._problem.profile(1), run._problem.profile(-1)
-        sample = np.concatenate([start.cell_averages(1024, range(1024)) for start in starts])
-        found["initial.file"] = (
-            f"a state with checksum {hashlib.sha256(sample.data).hexdigest()[:12]}"
-        )
-    return found
+    return found | {"ddd.burst_rate": run.ddd.burst_rate} | run._context.checksums
 
 
 def schedule(run: Run) -> Schedule:
@@ -171,11 +186,13 @@ def tracked_mode(run: Run) -> tuple[int, float | None]:
     starts = {1: problem.profile(1), -1: problem.profile(-1)}
     weights = {1: scales.positives / (2 * scales.pairs), -1: scales.negatives / (2 * scales.pairs)}
     formulas = {sign: start for sign, start in starts.items() if isinstance(start, Waves)}
-    if len(formulas) < 2:
-        cells = 1024
-        total = sum(weights[s] * starts[s].cell_averages(cells, range(cells)) for s in starts)
-        sizes = np.round(abs(np.fft.rfft(total)[1:65]) / cells, 9)
-        return run.output.mode or 1 + int(np.argmax(sizes)), None
+    differ = any(isinstance(problem.start(sign), Stacked) for sign in starts)
+    if differ or len(formulas) < 2:
+        cells, sizes = 1024, np.zeros(64)
+        for layer in range(min(scales.layers, _LAYERS_LOOKED_AT) if differ else 1):
+            rows = {s: problem.profile(s, layer).cell_averages(cells, range(cells)) for s in starts}
+            sizes += abs(np.fft.rfft(sum(weights[s] * rows[s] for s in rows))[1:65]) / cells
+        return run.output.mode or 1 + int(np.argmax(np.round(sizes, 9))), None
     spectrum: dict[int, complex] = {}
     for sign, waves in formulas.items():
         for mode, amplitude, phase in zip(waves.modes, waves.amplitudes, waves.phases, strict=True):

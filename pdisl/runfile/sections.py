@@ -5,13 +5,14 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator
 from pydantic_core import PydanticCustomError
 
+from pdisl.physics.scales import Scales
 from pdisl.runfile.keys import Section, key
 
 # PETSc's default indices have 32 bits, and a cell holds three unknowns.
 MOST_CELLS = 2**28
 MOST_PER_SIGN = 2**28
 MOST_SNAPSHOTS = 10**6
-MOST_LAYERS = 2**20
+MOST_LAYERS = MOST_PLANES = 2**20
 
 # Isotropic averages at room temperature: shear modulus in Pa, Poisson's ratio, b in m.
 PRESETS = {
@@ -33,6 +34,10 @@ class Material(Section):
     )
 
 
+def si_units(scales: Scales, material: Material | None) -> dict[str, float] | None:
+    return scales.si_units(**material.model_dump(exclude={"preset"})) if material else None
+
+
 class System(Section):
     length: float = key("The period L of the box.", dimension="length", gt=0, le=1e15)
     spacing: float | None = key(
@@ -44,7 +49,7 @@ class System(Section):
         le=1e15,
     )
     pairs: int | None = key(
-        "The number of dislocations of each sign, in one layer.", None, ge=1, le=MOST_PER_SIGN
+        "The number of dislocations of each sign, in one layer.", None, ge=0, le=MOST_PER_SIGN
     )
     positives: int | None = key("N⁺, in place of pairs.", None, ge=0, le=MOST_PER_SIGN)
     negatives: int | None = key("N⁻, in place of pairs.", None, ge=0, le=MOST_PER_SIGN)
@@ -58,6 +63,12 @@ class System(Section):
     )
     height: float | None = key(
         "The period in y; without it, y is open.", None, "length", gt=0, le=1e15
+    )
+    planes: int | None = key(
+        "Without spacing: whatever is drawn at random shares this many equally spaced planes.",
+        None,
+        ge=1,
+        le=MOST_PLANES,
     )
 
 
@@ -121,6 +132,17 @@ class Discrete(Section):
     )
     end: float | None = key("An earlier end for DDD alone.", None, "time", gt=0)
     cycles: float | None = key("The same, in periods of the load.", None, gt=0, le=1e15)
+    max_dislocations: int = key(
+        "Sources that take the count beyond this stop the run, which can then be resumed.",
+        100_000,
+        ge=1,
+    )
+    burst_rate: float | None = key(
+        "Σ|v|/N above which DDD is in a slip burst; by default it follows the system and the load.",
+        None,
+        "slip_rate",
+        gt=0,
+    )
 
 
 class Output(Section):

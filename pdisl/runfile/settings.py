@@ -13,6 +13,7 @@ from pdisl.runfile.keys import (
     bad_value,
 )
 from pdisl.runfile.load_kinds import LOAD_KINDS
+from pdisl.runfile.microstructure import PLACINGS, Annihilation, Obstacles, Sources, Walls
 from pdisl.runfile.sections import Continuum, Discrete, Material, Output, System, Time
 from pdisl.runfile.syntax import DEEPEST_NESTING, parse_value, too_deep
 from pdisl.support.errors import InputError
@@ -20,6 +21,10 @@ from pdisl.support.errors import InputError
 PLAIN_SECTIONS: dict[str, type[Section]] = {
     "material": Material,
     "system": System,
+    "walls": Walls,
+    "obstacles": Obstacles,
+    "sources": Sources,
+    "annihilation": Annihilation,
     "time": Time,
     "continuum": Continuum,
     "ddd": Discrete,
@@ -68,6 +73,11 @@ def with_settings(given: Mapping[str, Any], settings: Mapping[str, Any]) -> dict
             other = "end" if short == "cycles" else "cycles"
             if f"{path[0]}.{other}" not in settings:
                 section.pop(other, None)
+        elif path in (["obstacles"], ["sources"]) and short in PLACINGS:
+            # Each replaces the way in which a file places them.
+            for other in (*PLACINGS, *("y",) * (short != "x")):
+                if f"{path[0]}.{other}" not in settings:
+                    section.pop(other, None)
         elif short == "file" and f"{'.'.join(path)}.reading" not in settings:
             # An earlier format's reading is for the very table that it was used with.
             section.pop("reading", None)

@@ -7,13 +7,27 @@ from pdisl.support.errors import InputError
 
 
 def scales_of(system: System) -> Scales:
+    """Without counts it is empty, until a file or the sources fill it."""
     positives, negatives = _counts(system)
+    if system.planes and system.spacing:
+        remedy = "with system.spacing the planes are those of the layers. Remove one of the two."
+        raise bad_value("system.planes", system.planes, remedy)
     layers = system.layers
     if layers * max(positives, negatives) > MOST_PER_SIGN:
         remedy = f"that makes more than {MOST_PER_SIGN:,} dislocations of one sign. Use fewer."
         raise bad_value("system.layers", layers, remedy)
     apart = _layer_spacing(system)
-    return Scales(system.length, system.spacing, positives, negatives, layers, apart, system.height)
+    length, spacing, height = system.length, system.spacing, system.height
+    return Scales(length, spacing, positives, negatives, layers, apart, height, system.planes)
+
+
+def has_counts(system: System) -> bool:
+    return any(count is not None for count in (system.pairs, system.positives, system.negatives))
+
+
+def missing_count(short: str) -> InputError:
+    remedy = "Give either pairs, or both positives and negatives."
+    return InputError(f"system.{short} is missing. {remedy}")
 
 
 def _layer_spacing(system: System) -> float | None:
@@ -45,13 +59,6 @@ def _counts(system: System) -> tuple[int, int]:
             remedy = "give either pairs, or positives and negatives, but not both."
             raise bad_value("system.pairs", system.pairs, remedy)
         return system.pairs, system.pairs
-    if positives is None or negatives is None:
-        absent = {(True, True): "pairs", (True, False): "positives", (False, True): "negatives"}
-        raise InputError(
-            f"system.{absent[positives is None, negatives is None]} is missing. "
-            "Give either pairs, or both positives and negatives."
-        )
-    if positives + negatives == 0:
-        remedy = "negatives is 0 too, so there is nothing to solve. Raise one of them."
-        raise bad_value("system.positives", 0, remedy)
-    return positives, negatives
+    if (positives is None) != (negatives is None):
+        raise missing_count("positives" if positives is None else "negatives")
+    return positives or 0, negatives or 0

@@ -58,7 +58,8 @@ def read_table(
             except ProvenMarkError as proof:
                 table = RowReader(layout, columns, proof.args[0], choices).read(text())
             if table.lines.size:
-                return replace(table, notes=notes + table.notes)
+                named = frozenset(q for heading in layout.headings for q in heading.matches)
+                return replace(table, notes=notes + table.notes, unread=named - set(columns))
     except TableError as error:
         raise InputError(f"{name}, line {error.args[0]}: {error.args[1]}") from None
     where = ""
@@ -125,6 +126,10 @@ def _cautions(layout: Layout, columns: dict[str, Column], choices: Choices) -> I
                 "resolved shear stress, but is used as that. To resolve it, set "
                 "load.schmid_factor (at most 0.5; 1 keeps it as it is)"
             )
+        if quantity == "strain" and not (column.unit or choices.unit(quantity)):
+            yield 'the strain has no unit, so 1 is 100 %. For per cent, set load.strain_unit = "%"'
+        if quantity == "strain" and match == Match.AXIAL:
+            yield f"{name} is measured along the specimen, but is used as the shear strain"
         if quantity == "slip" and match in (Match.AXIAL, Match.WEAK) and not choices.column("slip"):
             yield f"{name} is used as the grip's place along the slip planes, as it stands"
         if (

@@ -31,6 +31,8 @@ class Choices:
 
     section: str = "load"
     keys: Mapping[str, Any] = field(default_factory=dict)
+    # Quantities for which a column's name is no reason to read it.
+    unless_named: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, section: str, keys: TableKeys) -> "Choices":
@@ -63,6 +65,8 @@ class TableError(Exception):
 
 
 def key_name(quantity: str, what: str) -> str:
+    if (quantity, what) == ("y", "unit"):
+        return "position_unit"
     return f"{_KEY_STEMS.get(quantity, quantity)}_{what}"
 
 

@@ -13,6 +13,8 @@ from pdisl.runfile.units import is_known
 
 # What a bare T or load more likely is, in a table that also has this other column.
 _RIVALS = {"time": ("temperature", "step"), "stress": ("force", "slip")}
+# No column is taken for one of these by its place alone.
+_NEVER_BY_PLACE = {"immobile", "layer", "strain"}
 
 
 def choose_columns(
@@ -21,9 +23,12 @@ def choose_columns(
     """The place of each quantity, for the set of `wanted` that the keys or the names point to."""
     headings = headings_with_units(layout)
 
-    def evidence(columns: Sequence[str]) -> tuple[int, int]:
-        named = sum(any(column in h.matches for h in headings) for column in columns)
-        return sum(choices.column(column) is not None for column in columns), named
+    def evidence(columns: Sequence[str]) -> tuple[int, int, bool]:
+        chosen = sum(choices.column(column) is not None for column in columns)
+        telling = set(columns) - set(choices.unless_named)
+        named = sum(any(column in h.matches for h in headings) for column in telling)
+        by_place = layout.names is None and not (chosen or _NEVER_BY_PLACE.intersection(columns))
+        return chosen, named, by_place and len(columns) == layout.width
 
     columns = max(wanted, key=evidence)
     places = {c: _chosen(layout, c, choices) for c in columns if choices.column(c) is not None}

@@ -10,7 +10,17 @@ from enum import IntEnum
 from pdisl.runfile.tables.cells import bare
 from pdisl.runfile.units import size_in
 
-SI_UNITS = {"time": "s", "stress": "Pa", "force": "N", "x": "m", "slip": "m"}
+SI_UNITS = {
+    "time": "s",
+    "stress": "Pa",
+    "force": "N",
+    "x": "m",
+    "slip": "m",
+    "y": "m",
+    "strength": "Pa",
+    "delay": "s",
+}
+PLACES = ("x", "y")
 
 
 class Match(IntEnum):
@@ -63,6 +73,11 @@ _VOCABULARY = {
     "x": _Words(
         "x position positions pos xposition coordinate coord location", adjectives="dislocation"
     ),
+    "y": _Words("y yposition ypos", adjectives="position pos coordinate coord dislocation"),
+    "layer": _Words("layer", adjectives="number index"),
+    "immobile": _Words("immobile"),
+    "strength": _Words("strength taunuc tauobs", adjectives="source obstacle"),
+    "delay": _Words("delay tnuc"),
     "sign": _Words(
         "sign signs polarity charge burgers burgerssign", "s b type species", adjectives="vector"
     ),
@@ -78,10 +93,10 @@ _VOCABULARY = {
     ),
     "rho_total": _Words("rhotot rhototal rhot total tot", adjectives=_DENSITY),
     "rho_net": _Words("rhog rhognd rhonet gnd net kappa excess", adjectives=_DENSITY),
-    # Never read, but known so that a refusal can say what a column holds.
     "strain": _Words(
         "strain eps epsilon gamma dehnung deformation", adjectives="shear plastic total xy xz yz"
     ),
+    # Never read, but known so that a refusal can say what a column holds.
     "temperature": _Words("temperature temp temperatur"),
     "pressure": _Words("pressure press druck"),
     "step": _Words("step steps timestep cycle cycles index frame"),
@@ -135,7 +150,7 @@ def unit_of(text: str, quantity: str) -> str | None:
     """The text as a unit of the quantity that Pint knows, or "scaled"; None if it is neither."""
     text = bare(text).strip("[]{}<>$ ")
     text = (text[1:-1] if re.fullmatch(r"\([^()]*\)", text) else text).strip()
-    if text.casefold() in _SCALED or (text in ("L", "l") and quantity == "x"):
+    if text.casefold() in _SCALED or (text in ("L", "l") and quantity in PLACES):
         return "scaled"
     # Pint would multiply a neighbouring column's "strain" or "%" into the unit.
     words = re.findall(r"[^\W\d_]+|%", text)

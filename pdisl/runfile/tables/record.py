@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from pdisl.runfile.tables.choices import Choices
-from pdisl.runfile.tables.names import SI_UNITS
+from pdisl.runfile.tables.names import PLACES, SI_UNITS
 from pdisl.runfile.tables.table import Table
 
 
@@ -17,7 +17,7 @@ def record(
     for quantity, column in table.columns.items():
         values, factor = table.values[quantity], factors[quantity]
         unit = column.unit or choices.unit(quantity) or ("scaled" if quantity in SI_UNITS else None)
-        if (quantity, unit) == ("x", "scaled"):
+        if quantity in PLACES and unit == "scaled":
             unit = "L"
         low, high = float(values.min()), float(values.max())
         columns[quantity] = {

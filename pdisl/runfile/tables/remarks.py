@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from pdisl.runfile.tables import cells
 from pdisl.runfile.tables.cells import Line
-from pdisl.runfile.tables.names import ORDINARY_WORDS, SI_UNITS, heading, unit_of
+from pdisl.runfile.tables.names import ORDINARY_WORDS, PLACES, SI_UNITS, heading, unit_of
 from pdisl.runfile.units import NUMBER, is_known, size_in
 
 _TOKEN = re.compile(r"[\[(][^\[\]()]*[\])]|[=:]|[^\s,;=:|\"\[\]()]+")
@@ -152,7 +152,8 @@ def _clue(
     subject = heading(rest[-1]).matches if rest else {}
     previous = before[-1].casefold() if before else ""
     introduced = bracketed or previous in ("in", "of", "unit", "units", ":", "=")
-    if quantity in subject and re.fullmatch(r"[x×*/](?:\d[\d.e^+-]*)?", token) and quantity != "x":
+    is_factor = re.fullmatch(r"[x×*/](?:\d[\d.e^+-]*)?", token) and quantity not in PLACES
+    if quantity in subject and is_factor:
         return Clue(line, None, False)
     if not re.search(r"[^\W\d]", token) or _FILLER.fullmatch(token):
         return None

@@ -5,13 +5,14 @@ from pdisl.runfile.tables import cells, header, remarks
 from pdisl.runfile.tables.choices import Choices, TableError, key_name
 from pdisl.runfile.tables.columns import headings_with_units
 from pdisl.runfile.tables.layout import Layout
-from pdisl.runfile.tables.names import SI_UNITS, Match, is_same_unit, unit_of
+from pdisl.runfile.tables.names import PLACES, SI_UNITS, Match, is_same_unit, unit_of
 from pdisl.runfile.tables.programs import Program
 from pdisl.runfile.tables.table import Column
 from pdisl.runfile.units import InputUnits, is_known, size_in
 from pdisl.support.errors import InputError
 
-_EXAMPLES = {"time": "s", "stress": "MPa", "force": "N", "x": "nm", "slip": "nm"}
+_EXAMPLES = {q: {"Pa": "MPa", "m": "nm"}.get(unit, unit) for q, unit in SI_UNITS.items()}
+_DIMENSIONS = {"x": "position", "y": "position", "strength": "stress", "delay": "time"}
 # True units, but far more likely the wrong letter case, as in timeMs.
 _MISTYPED = {"Ms": "ms", "Ps": "ps", "Mm": "mm", "Pm": "pm", "mPa": "MPa"}
 
@@ -89,15 +90,16 @@ def _written_unit(layout: Layout, quantity: str, place: int, choices: Choices) -
 def unit_factor(column: Column, choices: Choices, units: InputUnits) -> float:
     """What turns the column's numbers into scaled ones. The file and the key must agree."""
     quantity, key = column.quantity, choices.unit(column.quantity)
-    if quantity not in SI_UNITS:
+    if quantity not in (*SI_UNITS, "strain"):
         return 1.0
-    factors = [_factor(unit, quantity, choices, units) for unit in (key, column.unit) if unit]
-    if factors and max(factors) > min(factors) * (1 + 1e-12):
+    given = [unit for unit in (key, column.unit) if unit] or ["1"]
+    factors = [_factor(unit, quantity, choices, units) for unit in given]
+    if max(factors) > min(factors) * (1 + 1e-12):
         raise InputError(
             f"the header gives {quantity} in {column.unit}, but the run file says {key}. "
             "Remove one of the two."
         )
-    return min(factors, default=1.0) * (-1 if column.negated else 1)
+    return min(factors) * (-1 if column.negated else 1)
 
 
 def _factor(unit: str, quantity: str, choices: Choices, units: InputUnits) -> float:
@@ -108,9 +110,14 @@ def _factor(unit: str, quantity: str, choices: Choices, units: InputUnits) -> fl
         if not (newtons := size_in(unit, "N")):
             raise InputError(f"with an area it must hold a force, but {unit} is no unit of one.")
         return newtons / square_metres * units.factor("Pa", "stress")
-    if unit.lower() in ("scaled", "-", "1") or (unit.lower(), quantity) == ("l", "x"):
+    is_bare = unit.lower() in ("scaled", "-", "1")
+    if quantity == "strain":
+        if not (is_bare or size_in(unit, "dimensionless")):
+            raise InputError(f'{unit} is no unit of a strain. Set load.strain_unit = "%" or "1".')
+        return units.factor("m/m" if is_bare else unit, "slip")
+    if is_bare or (unit.lower() == "l" and quantity in PLACES):
         return 1.0
-    return units.factor(unit, "position" if quantity == "x" else quantity)
+    return units.factor(unit, _DIMENSIONS.get(quantity, quantity))
 
 
 def _check_override(

@@ -1,6 +1,6 @@
 """A table once it is read."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,6 +32,12 @@ class Table:
     values: dict[str, Array]
     lines: NDArray[np.int32]
     notes: list[str]
+    # The quantities that its other columns are named for.
+    unread: frozenset[str] = frozenset()
+
+    def rows(self, index: NDArray[np.intp]) -> "Table":
+        values = {quantity: column[index] for quantity, column in self.values.items()}
+        return replace(self, values=values, lines=self.lines[index])
 
     @property
     def units(self) -> dict[str, str | None]:
