@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pdisl.continuum.grid import Grid
+from pdisl.continuum.grid import Grid, of_layer
 from pdisl.continuum.response import Response
 from pdisl.physics.closures.coherence import coherent_share, mobility_when_coherent, phase_spread
 from pdisl.physics.closures.interface import Closure
@@ -21,7 +21,7 @@ class Coherence:
     def __init__(self, grid: Grid, scales: Scales) -> None:
         self._grid, self._scales = grid, scales
         self._mean_net_density = (scales.positives - scales.negatives) / scales.pairs
-        self.share = 0.0
+        self.share = np.zeros(len(grid.own_layers))
         self.coherent_stress = np.empty(grid.faces)
         self.fraction, self.stress = np.empty((2, grid.faces))
 
@@ -30,20 +30,25 @@ class Coherence:
         net_density: Array,
         means: Array,
         jumps: Array,
-        internal: Array,
+        own: Array,
+        others: Array | None,
         load: Array | float,
-        share: float | None,
+        share: Array | None,
     ) -> None:
-        """From ρ_g in the cells, and ρ± and the two parts of τ_m at the faces."""
-        sums = np.array([_sums(net_density, self._mean_net_density, means)])
-        if self._grid.comm.size > 1:
-            mine, sums = sums, np.empty((self._grid.comm.size, sums.size))
-            self._grid.comm.Allgather(mine, sums)
-        variance, mean_excess = _combine(sums, self._grid.cells)
+        """From ρ_g as (layer, cell), and ρ± and the parts of τ_m at the faces."""
+        grid = self._grid
+        sums = _sums(net_density, self._mean_net_density, means)[None]
+        if grid.row.size > 1:
+            mine, sums = sums, np.empty((grid.row.size, *sums.shape[1:]))
+            grid.row.Allgather(mine, sums)
+        variance, mean_excess = _combine(sums, grid.cells)
         if share is None:
-            share = float(coherent_share(phase_spread(self._scales, variance)))
+            share = coherent_share(phase_spread(self._scales, variance))
         self.share = share
-        np.multiply(internal, share, out=self.coherent_stress)
+        internal = own if others is None else own + others
+        np.multiply(
+            grid.by_layer(internal), share[:, None], out=grid.by_layer(self.coherent_stress)
+        )
         np.subtract(internal, self.coherent_stress, out=self.stress)
         self.stress += load
         _excess_fraction(means, jumps, self.stress, share, mean_excess, self.fraction)
@@ -59,48 +64,62 @@ class Coherence:
         more = np.minimum(self.fraction + _SECANT, 1.0)
         flow_stress = np.broadcast_to(closure.flow_stress(density, more), more.shape).astype(float)
         rise = closure.decoupling_velocity(density, more, self.stress, flow_stress) - decoupling
-        rest = 1 - self.share
-        response.slope[:] = self.share + rest * response.slope
+        share = self.share.repeat(self._grid.shape[1] + 1)
+        rest = 1 - share
+        response.slope[:] = share + rest * response.slope
         scale = rest / _SECANT / self._scales.scaled_spacing
         response.excess_speed[:] = abs(rise) * (1 - response.g_squared) * scale
 
 
 @kernel
-def _sums(net_density: Array, mean: float, means: Array) -> tuple[float, ...]:
-    """With c the running sum of ρ_g − mean on this rank: the cells, last c, Σc, Σc², Σ|ρ_g|."""
-    running = first = second = excess = 0.0
-    for i in range(net_density.size):
-        running += net_density[i] - mean
-        first += running
-        second += running * running
-        excess += abs(means[0, i + 1] - means[1, i + 1])
-    return float(net_density.size), running, first, second, excess
+def _sums(net_density: Array, mean: float, means: Array) -> Array:
+    """With c a layer's running sum of ρ_g − mean on this rank: cells, last c, Σc, Σc², Σ|ρ_g|."""
+    layers, count = net_density.shape
+    sums = np.empty((layers, 5))
+    for layer in range(layers):
+        plus, minus = of_layer(means[0], layer, count + 1), of_layer(means[1], layer, count + 1)
+        running = first = second = excess = 0.0
+        for i in range(count):
+            running += net_density[layer, i] - mean
+            first += running
+            second += running * running
+            excess += abs(plus[i + 1] - minus[i + 1])
+        for place, value in enumerate((float(count), running, first, second, excess)):
+            sums[layer, place] = value
+    return sums
 
 
 @kernel
-def _combine(sums: Array, cells: int) -> tuple[float, float]:
-    """The variance of ∫(ρ_g − mean) dx and the mean of |ρ_g|, from a row of sums for each rank."""
-    before = first = second = excess = 0.0
-    for rank in range(len(sums)):
-        count, last, own_first, own_second, own_excess = sums[rank]
-        first += own_first + count * before
-        second += own_second + before * (2 * own_first + count * before)
-        excess += own_excess
-        before += last
-    return max(second / cells - (first / cells) ** 2, 0.0) / cells**2, excess / cells
+def _combine(sums: Array, cells: int) -> tuple[Array, Array]:
+    """Each layer's variance of ∫(ρ_g − mean) dx and mean of |ρ_g|, from each rank's sums."""
+    variance, mean_excess = np.empty(sums.shape[1]), np.empty(sums.shape[1])
+    for layer in range(variance.size):
+        before = first = second = excess = 0.0
+        for rank in range(len(sums)):
+            count, last, own_first, own_second, own_excess = sums[rank, layer]
+            first += own_first + count * before
+            second += own_second + before * (2 * own_first + count * before)
+            excess += own_excess
+            before += last
+        variance[layer] = max(second / cells - (first / cells) ** 2, 0.0) / cells**2
+        mean_excess[layer] = excess / cells
+    return variance, mean_excess
 
 
 @kernel
 def _excess_fraction(
-    means: Array, jumps: Array, stress: Array, share: float, mean_excess: float, fraction: Array
+    means: Array, jumps: Array, stress: Array, shares: Array, mean_excess: Array, fraction: Array
 ) -> None:
     """Excess dislocations outrun the signal speed, so each sign is taken from upwind (Godunov)."""
-    for i in range(stress.size):
-        net, jump = means[0, i] - means[1, i], jumps[0, i] - jumps[1, i]
-        arriving = max(abs(net) - (jump if stress[i] > 0 else -jump), 0.0)
-        total = max(means[0, i] + means[1, i], 1e-300)
-        excess = min(share * mean_excess + (1 - share) * arriving, total) / total
-        fraction[i] = excess if excess > _NO_EXCESS else 0.0
+    faces = stress.size // shares.size
+    for layer in range(shares.size):
+        share, spread = shares[layer], shares[layer] * mean_excess[layer]
+        for i in range(np.uint64(layer * faces), np.uint64((layer + 1) * faces)):
+            net, jump = means[0, i] - means[1, i], jumps[0, i] - jumps[1, i]
+            arriving = max(abs(net) - (jump if stress[i] > 0 else -jump), 0.0)
+            total = max(means[0, i] + means[1, i], 1e-300)
+            excess = min(spread + (1 - share) * arriving, total) / total
+            fraction[i] = excess if excess > _NO_EXCESS else 0.0
 
 
 @kernel

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pdisl.continuum.grid import FIELDS, Cells, Grid, as_cells, densities_of
+from pdisl.continuum.grid import FIELDS, Cells, Grid, of_layer
 from pdisl.continuum.transport import dipole_rise
 from pdisl.parallel.petsc import PETSc, log_event
 from pdisl.parallel.tridiagonal import PeriodicTridiagonal
@@ -29,27 +29,34 @@ class Diffusion:
         _add_flux(ghosted, self.coefficients, weight * self._grid.cells, fluxes)
         _FLUX.end()
 
+    def create_matrix(self) -> Any:
+        size = len(FIELDS) * len(self._grid.stretch), None
+        return PETSc.Mat().createAIJ((size, size), len(FIELDS), (9, 6), comm=self._grid.da.comm)
+
     def assemble(self, ghosted: Cells, shift: float, matrix: Any) -> None:
         """shift · I less the Jacobian of this part, for PETSc's own solvers."""
         grid = self._grid
-        cells, count = grid.cells, len(grid.owned)
-        plus, minus = densities_of(ghosted)[1:-1].T
-        minority = (1 - np.sign(plus - minus)) / 2
+        cells, inner = grid.cells, ghosted[:, 1:-1]
+        minority = (1 - np.sign(inner["plus"] - inner["minus"])) / 2
         # ∂ρ_d/∂(field) by cell; then ∂(−F±)/∂(field) by face, for the cell on either side of it.
-        weights = np.stack([minority, 1 - minority, np.zeros_like(minority)], axis=1)[:, None]
-        own_sign = self.stabiliser[:, None, None] * np.eye(2, 3)
-        own_sign += self.net_stabiliser[:, None, None] * np.array([[1, -1, 0], [-1, 1, 0]]) / 2
-        left = -cells * (own_sign + self.diffusivity[:, None, None] * weights[:-1])
-        right = cells * (own_sign + self.diffusivity[:, None, None] * weights[1:])
-        blocks = np.zeros((count, 3, 3, 3))  # cell, equation, neighbour, field
-        blocks[:, :2, 0] = cells * left[:-1]
-        blocks[:, :2, 1] = cells * (right[:-1] - left[1:])
-        blocks[:, :2, 2] = -cells * right[1:]
-        blocks[:, 2, 1] = left[1:, 0] - left[1:, 1]
-        blocks[:, 2, 2] = right[1:, 0] - right[1:, 1]
-        blocks[:, :, 1] += shift * np.eye(3)
+        weights = np.stack([minority, 1 - minority, np.zeros_like(minority)], axis=-1)[:, :, None]
+        diffusivity, stabiliser, net_stabiliser = grid.by_layer(self.coefficients)[..., None, None]
+        own_sign = stabiliser * np.eye(2, 3)
+        own_sign += net_stabiliser * np.array([[1, -1, 0], [-1, 1, 0]]) / 2
+        left = -cells * (own_sign + diffusivity * weights[:, :-1])
+        right = cells * (own_sign + diffusivity * weights[:, 1:])
+        blocks = np.zeros((*grid.shape, 3, 3, 3))  # layer, cell, equation, neighbour, field
+        blocks[:, :, :2, 0] = cells * left[:, :-1]
+        blocks[:, :, :2, 1] = cells * (right[:, :-1] - left[:, 1:])
+        blocks[:, :, :2, 2] = -cells * right[:, 1:]
+        blocks[:, :, 2, 1] = left[:, 1:, 0] - left[:, 1:, 1]
+        blocks[:, :, 2, 2] = right[:, 1:, 0] - right[:, 1:, 1]
+        blocks[:, :, :, 1] += shift * np.eye(3)
         first = 3 * np.arange(grid.owned.start - 1, grid.owned.stop - 1).repeat(3)
-        columns = ((first[:, None] + np.arange(9)) % (3 * cells)).astype(PETSc.IntType)
+        in_layer = (first[:, None] + np.arange(9)) % (3 * cells)
+        columns = np.add.outer(3 * cells * np.array(grid.own_layers), in_layer).astype(
+            PETSc.IntType
+        )
         starts = np.arange(0, columns.size + 1, 9, dtype=PETSc.IntType)
         matrix.setValuesCSR(starts, columns.ravel(), blocks.ravel())
         matrix.assemble()
@@ -69,10 +76,10 @@ class DirectStages:
 
     def __init__(self, grid: Grid, diffusion: Diffusion) -> None:
         self._grid, self._diffusion = grid, diffusion
-        count = len(grid.owned)
-        self._systems = [PeriodicTridiagonal(count, grid.comm) for _ in range(2)]
-        self._weights = np.empty((3, count))
-        self._net_flux, self._total_flux = np.empty((2, count + 2))
+        layers, count = grid.shape
+        self._systems = [PeriodicTridiagonal(count, grid.row, layers) for _ in range(2)]
+        self._weights = np.empty((3, layers, count))
+        self._net_flux, self._total_flux = np.empty((2, layers, count + 2))
         self._shift = 0.0
 
     def forget(self) -> None:
@@ -94,84 +101,107 @@ class DirectStages:
 
     def apply(self, pc: Any, residual: Any, correction: Any) -> None:
         _SOLVE.begin()
-        numbers, net, total = residual.array_r, self._net_flux, self._total_flux
-        given, beyond = as_cells(numbers), as_cells(self._grid.from_right(numbers[: len(FIELDS)]))
+        grid, numbers, net, total = self._grid, residual.array_r, self._net_flux, self._total_flux
+        given = grid.cells_in(numbers)
+        beyond = grid.from_right(numbers.reshape(len(given), -1)[:, :2].copy())
         _weighted_rises(given, beyond, self._weights, net, total)
         self._systems[0].solve(net)
         _add_net_density_term(given, beyond, net, self._guess, self._weights, self._shift, total)
         self._systems[1].solve(total)
-        _correct(given, net, total, self._shift, self._grid.cells, as_cells(correction.array_w))
+        _correct(given, net, total, self._shift, grid.cells, grid.cells_in(correction.array_w))
         _SOLVE.end()
 
 
 @kernel
+def _coefficients_of(coefficients: Array, layer: int, faces: int) -> tuple[Array, Array, Array]:
+    return (
+        of_layer(coefficients[0], layer, faces),
+        of_layer(coefficients[1], layer, faces),
+        of_layer(coefficients[2], layer, faces),
+    )
+
+
+@kernel
 def _add_flux(ghosted: Cells, coefficients: Array, scale: float, fluxes: Array) -> None:
-    diffusivity, stabiliser, net_stabiliser = coefficients[0], coefficients[1], coefficients[2]
-    for i in range(stabiliser.size):
-        plus = ghosted[i + 2].plus - ghosted[i + 1].plus
-        minus = ghosted[i + 2].minus - ghosted[i + 1].minus
-        dipoles = diffusivity[i] * dipole_rise(ghosted, i)
-        net = 0.5 * net_stabiliser[i] * (plus - minus)
-        fluxes[0, i] -= scale * (dipoles + stabiliser[i] * plus + net)
-        fluxes[1, i] -= scale * (dipoles + stabiliser[i] * minus - net)
+    faces = ghosted.shape[1] - 3
+    for layer in range(len(ghosted)):
+        row = ghosted[layer]
+        diffusivity, stabiliser, net_stabiliser = _coefficients_of(coefficients, layer, faces)
+        of_plus, of_minus = of_layer(fluxes[0], layer, faces), of_layer(fluxes[1], layer, faces)
+        for i in range(faces):
+            plus = row[i + 2].plus - row[i + 1].plus
+            minus = row[i + 2].minus - row[i + 1].minus
+            dipoles = diffusivity[i] * dipole_rise(row, i)
+            net = 0.5 * net_stabiliser[i] * (plus - minus)
+            of_plus[i] -= scale * (dipoles + stabiliser[i] * plus + net)
+            of_minus[i] -= scale * (dipoles + stabiliser[i] * minus - net)
 
 
 @kernel
 def _find_weights(coefficients: Array, scale: float, weights: Array) -> None:
     """w for ρ_g, for ρ_tot and for D alone, at the right face of each cell."""
-    diffusivity, stabiliser, net_stabiliser = coefficients[0], coefficients[1], coefficients[2]
-    for i in range(weights.shape[1]):
-        weights[0, i] = scale * (stabiliser[i + 1] + net_stabiliser[i + 1])
-        weights[1, i] = scale * (stabiliser[i + 1] + diffusivity[i + 1])
-        weights[2, i] = scale * diffusivity[i + 1]
+    _, layers, count = weights.shape
+    for layer in range(layers):
+        diffusivity, stabiliser, net_stabiliser = _coefficients_of(coefficients, layer, count + 1)
+        for i in range(count):
+            weights[0, layer, i] = scale * (stabiliser[i + 1] + net_stabiliser[i + 1])
+            weights[1, layer, i] = scale * (stabiliser[i + 1] + diffusivity[i + 1])
+            weights[2, layer, i] = scale * diffusivity[i + 1]
 
 
 @kernel
 def _weighted_rises(
-    residual: Cells, beyond: Cells, weights: Array, net: Array, total: Array
+    residuals: Cells, beyond: Array, weights: Array, nets: Array, totals: Array
 ) -> None:
-    """`beyond` is the residual in the first cell of the next rank."""
-    last = net.size - 3
-    for i in range(last):
-        net[i + 1] = residual[i + 1].plus - residual[i].plus
-        total[i + 1] = residual[i + 1].minus - residual[i].minus
-    net[-2], total[-2] = beyond[0].plus - residual[-1].plus, beyond[0].minus - residual[-1].minus
-    for i in range(last + 1):
-        plus, minus = net[i + 1], total[i + 1]
-        net[i + 1], total[i + 1] = weights[0, i] * (plus - minus), weights[1, i] * (plus + minus)
+    """`beyond` is the residual of ρ⁺ and ρ⁻ in the cell that follows each layer's last."""
+    for layer in range(len(residuals)):
+        residual, net, total = residuals[layer], nets[layer], totals[layer]
+        for i in range(residual.size - 1):
+            net[i + 1] = residual[i + 1].plus - residual[i].plus
+            total[i + 1] = residual[i + 1].minus - residual[i].minus
+        net[-2] = beyond[layer, 0] - residual[-1].plus
+        total[-2] = beyond[layer, 1] - residual[-1].minus
+        for i in range(residual.size):
+            plus, minus = net[i + 1], total[i + 1]
+            net[i + 1] = weights[0, layer, i] * (plus - minus)
+            total[i + 1] = weights[1, layer, i] * (plus + minus)
 
 
 @kernel
 def _add_net_density_term(
-    residual: Cells,
-    beyond: Cells,
-    net: Array,
-    guess: Cells,
+    residuals: Cells,
+    beyond: Array,
+    nets: Array,
+    guesses: Cells,
     weights: Array,
     shift: float,
-    total: Array,
+    totals: Array,
 ) -> None:
     """2ρ_d = ρ_tot − |ρ_g|, so the change of |ρ_g| drives a flux of ρ_tot."""
-    change = np.empty(net.size - 1)
-    for i in range(change.size - 1):
-        change[i] = residual[i].plus - residual[i].minus
-    change[-1] = beyond[0].plus - beyond[0].minus
-    per_shift = 1 / shift
-    for i in range(change.size):
-        old = guess[i + 2].plus - guess[i + 2].minus
-        change[i] = abs(old - (change[i] + (net[i + 1] - net[i])) * per_shift) - abs(old)
-    for i in range(change.size - 1):
-        total[i + 1] += shift * weights[2, i] * (change[i + 1] - change[i])
+    change, per_shift = np.empty(residuals.shape[1] + 1), 1 / shift
+    for layer in range(len(residuals)):
+        residual, guess, net, total = residuals[layer], guesses[layer], nets[layer], totals[layer]
+        for i in range(residual.size):
+            change[i] = residual[i].plus - residual[i].minus
+        change[-1] = beyond[layer, 0] - beyond[layer, 1]
+        for i in range(change.size):
+            old = guess[i + 2].plus - guess[i + 2].minus
+            change[i] = abs(old - (change[i] + (net[i + 1] - net[i])) * per_shift) - abs(old)
+        for i in range(residual.size):
+            total[i + 1] += shift * weights[2, layer, i] * (change[i + 1] - change[i])
 
 
 # Summed in another order, an absent sign would not stay exactly zero.
 @strict_kernel
 def _correct(
-    residual: Cells, net: Array, total: Array, shift: float, cells: int, correction: Cells
+    residuals: Cells, nets: Array, totals: Array, shift: float, cells: int, corrections: Cells
 ) -> None:
     per_shift, width = 1 / shift, 1 / cells
-    for i in range(net.size - 2):
-        net_gain, total_gain = net[i + 1] - net[i], total[i + 1] - total[i]
-        correction[i].plus = (residual[i].plus + 0.5 * (total_gain + net_gain)) * per_shift
-        correction[i].minus = (residual[i].minus + 0.5 * (total_gain - net_gain)) * per_shift
-        correction[i].slip = (residual[i].slip - net[i + 1] * width) * per_shift
+    for layer in range(len(residuals)):
+        residual, correction = residuals[layer], corrections[layer]
+        net, total = nets[layer], totals[layer]
+        for i in range(residual.size):
+            net_gain, total_gain = net[i + 1] - net[i], total[i + 1] - total[i]
+            correction[i].plus = (residual[i].plus + 0.5 * (total_gain + net_gain)) * per_shift
+            correction[i].minus = (residual[i].minus + 0.5 * (total_gain - net_gain)) * per_shift
+            correction[i].slip = (residual[i].slip - net[i + 1] * width) * per_shift

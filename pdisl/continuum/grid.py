@@ -1,10 +1,11 @@
-"""The periodic grid, and this rank's part of it.
+"""The grid of layers, each periodic in x, and this rank's part of it.
 
     face             0     1          m−1    m
          | ghost | ghost |  0  |  ...   | m−1 | ghost | ghost |
 
-A rank computes the fluxes through all m + 1 faces of its m cells. Face i lies between the
-cells i + 1 and i + 2 of an array with ghosts.
+A rank has whole layers, or, if there are more ranks than layers, a stretch of one. It computes the
+fluxes through all m + 1 faces of its m cells in each. Face i lies between the cells i + 1 and i + 2
+of a layer with ghosts. What is known at the faces is kept flat, layer after layer.
 """
 
 from typing import Any
@@ -12,6 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pdisl.parallel.partition import share
 from pdisl.parallel.petsc import MPI, PETSc
 from pdisl.support.arrays import Array
 from pdisl.support.compiled import kernel
@@ -34,25 +36,56 @@ def densities_of(cells: Cells) -> Array:
 
 
 class Grid:
-    def __init__(self, comm: Any, cells: int) -> None:
+    """`row` are the ranks that share a layer, and `column` those at one place of each row."""
+
+    def __init__(self, comm: Any, cells: int, layers: int = 1) -> None:
         self.comm = comm.Dup()
-        self.cells = cells
+        self.cells, self.layers = cells, layers
+        rows = [
+            share(comm.size, min(comm.size, layers), row) for row in range(min(comm.size, layers))
+        ]
+        number = next(number for number, ranks in enumerate(rows) if comm.rank in ranks)
+        self.row = row = comm.Split(number)
+        self.column = comm.Split(row.rank)
+        # Rows of unequal length must hold the same modes, so only this many of each share the FFT.
+        self.row_workers = len(rows[-1]) if comm.size > layers else None
+        self.own_layers = share(layers, len(rows), number)
+        self.owned = share(cells, row.size, row.rank)
+        self.shape = len(self.own_layers), len(self.owned)
+        self.faces = self.shape[0] * (self.shape[1] + 1)
+        first = self.own_layers.start * cells + self.owned.start
+        self.stretch = range(first, first + self.shape[0] * self.shape[1])
+
+        if len(rows[0]) == len(rows[-1]):
+            sizes, ranks, shares = (cells, layers), (row.size, len(rows)), None
+        else:
+            # A DMDA cannot have rows of unequal length, so it gets the layers end to end.
+            sizes, ranks = (cells * layers, 1), (comm.size, 1)
+            shares = comm.allgather(len(self.stretch)), [1]
+        # Its own ghosts would reach into other layers, which no flux needs.
         self.da = PETSc.DMDA().create(
-            dim=1,
+            dim=2,
             dof=len(FIELDS),
-            sizes=(cells,),
-            boundary_type=(PETSc.DM.BoundaryType.PERIODIC,),
-            stencil_width=2,
+            sizes=sizes,
+            proc_sizes=ranks,
+            ownership_ranges=shares,
+            stencil_width=0,
             comm=comm,
         )
         for number, name in enumerate(FIELDS):
             self.da.setFieldName(number, name)
-        self.owned = range(*self.da.getRanges()[0])
-        self.faces = len(self.owned) + 1
-        self._local = self.da.createLocalVec()
-        self._ghosted = as_cells(self._local.getArray())
-        self._alone = comm.size == 1
-        self._left, self._right = (comm.rank - 1) % comm.size, (comm.rank + 1) % comm.size
+        self._numbers = np.empty((self.shape[0], (self.shape[1] + 4) * len(FIELDS)))
+        self._ghosted = self._numbers.view(CELL)
+        self._alone, self._whole_layers = comm.size == 1, row.size == 1
+        self._left, self._right = (row.rank - 1) % row.size, (row.rank + 1) % row.size
+
+    def cells_in(self, numbers: Array) -> Cells:
+        """A view of the flat array of a Vec as (layer, cell)."""
+        return np.ndarray(self.shape, CELL, numbers)
+
+    def by_layer(self, values: NDArray[Any]) -> NDArray[Any]:
+        """A view in which the last axis, of cells or of faces, is split into (layer, place)."""
+        return values.reshape(*values.shape[:-1], self.shape[0], -1)
 
     def centres(self) -> Array:
         return cell_centres(self.cells, self.owned)
@@ -60,9 +93,12 @@ class Grid:
     def face_positions(self) -> Array:
         return np.arange(self.owned.start, self.owned.stop + 1) % self.cells / self.cells - 0.5
 
-    def with_ghosts(self, state: Any) -> Cells:
-        """This rank's part of a Vec and two more cells on each side, valid until the next call."""
-        self.da.globalToLocal(state, self._local)
+    def with_ghosts(self, numbers: Array) -> Cells:
+        """The flat array of a Vec, and two more cells on each side, valid until the next call."""
+        ghosted, width = self._numbers, 2 * len(FIELDS)
+        ghosted[:, width:-width] = own = numbers.reshape(len(ghosted), -1)
+        ghosted[:, :width] = self.from_left(own[:, -width:])
+        ghosted[:, -width:] = self.from_right(own[:, :width])
         return self._ghosted
 
     def from_left(self, mine: Array) -> Array:
@@ -75,6 +111,12 @@ class Grid:
     def total(self, *numbers: float) -> Array:
         return self._reduce(np.array(numbers), MPI.SUM)
 
+    def row_total(self, values: Array) -> Array:
+        """The sums over the ranks that share a layer, in place."""
+        if not self._whole_layers:
+            self.row.Allreduce(MPI.IN_PLACE, values)
+        return values
+
     def largest(self, *numbers: float) -> Array:
         """The maxima over all ranks. NaN counts as infinite, since MPI may drop it."""
         values = np.array(numbers)
@@ -82,15 +124,16 @@ class Grid:
         return self._reduce(values, MPI.MAX)
 
     def close(self) -> None:
-        self._local.destroy()
         self.da.destroy()
-        if self.comm:
-            self.comm.Free()
+        for comm in (self.comm, self.row, self.column):
+            if comm:
+                comm.Free()
 
     def _shift(self, mine: Array, destination: int, source: int) -> Array:
+        if self._whole_layers:
+            return mine
         theirs = mine.copy()
-        if not self._alone:
-            self.comm.Sendrecv_replace(theirs, destination, 0, source, 0)
+        self.row.Sendrecv_replace(theirs, destination, 0, source, 0)
         return theirs
 
     def _reduce(self, values: Array, operation: Any) -> Array:
@@ -100,20 +143,33 @@ class Grid:
 
 
 @kernel
+def of_layer(values: Array, layer: int, faces: int) -> Array:
+    """One layer's part of a flat array."""
+    return values[layer * faces : (layer + 1) * faces]
+
+
+@kernel
 def rates_from_fluxes(fluxes: Array, cells: int, rates: Cells) -> None:
     """∂ρ±/∂t = −∂F±/∂x, and F⁺ − F⁻ for the slip."""
-    plus, minus = fluxes[0], fluxes[1]
-    for i in range(plus.size - 1):
-        rates[i].plus = (plus[i] - plus[i + 1]) * cells
-        rates[i].minus = (minus[i] - minus[i + 1]) * cells
-        rates[i].slip = plus[i + 1] - minus[i + 1]
+    for layer in range(len(rates)):
+        own = rates[layer]
+        plus, minus = (
+            of_layer(fluxes[0], layer, own.size + 1),
+            of_layer(fluxes[1], layer, own.size + 1),
+        )
+        for i in range(own.size):
+            own[i].plus = (plus[i] - plus[i + 1]) * cells
+            own[i].minus = (minus[i] - minus[i + 1]) * cells
+            own[i].slip = plus[i + 1] - minus[i + 1]
 
 
 @kernel
 def residual_from_fluxes(fluxes: Array, cells: int, rates: Cells, residual: Cells) -> None:
     """By how much `rates` exceed those that the fluxes give."""
     rates_from_fluxes(fluxes, cells, residual)
-    for i in range(residual.size):
-        residual[i].plus = rates[i].plus - residual[i].plus
-        residual[i].minus = rates[i].minus - residual[i].minus
-        residual[i].slip = rates[i].slip - residual[i].slip
+    for layer in range(len(rates)):
+        given, own = rates[layer], residual[layer]
+        for i in range(own.size):
+            own[i].plus = given[i].plus - own[i].plus
+            own[i].minus = given[i].minus - own[i].minus
+            own[i].slip = given[i].slip - own[i].slip

@@ -13,7 +13,7 @@ import numpy as np
 
 from pdisl.continuum import tableau
 from pdisl.continuum.diffusion import Diffusion, DirectStages
-from pdisl.continuum.grid import Grid, as_cells, rates_from_fluxes, residual_from_fluxes
+from pdisl.continuum.grid import Grid, rates_from_fluxes, residual_from_fluxes
 from pdisl.continuum.stabiliser import Stabiliser
 from pdisl.continuum.transport import Transport
 from pdisl.parallel.options import all_options, default_options
@@ -78,7 +78,7 @@ class Integrator:
         Returns the sum of this rank's fluxes, which is finite only if they all are.
         """
         transport, state = self._transport, self._state
-        transport.evaluate(time, state, self._grid.with_ghosts(state), self._first_fluxes)
+        transport.evaluate(time, state, self._grid.with_ghosts(state.array_r), self._first_fluxes)
         transport.response(self._stabiliser.response)
         np.maximum(transport.diffusivity, 0.0, out=self._diffusion.diffusivity)
         self._start, self._step = time, math.nan
@@ -90,7 +90,7 @@ class Integrator:
 
     def slip_rate(self) -> float:
         """At the start of the step."""
-        plus, minus = self._first_fluxes[:, 1:]
+        plus, minus = self._grid.by_layer(self._first_fluxes)[..., 1:]
         return float(self._grid.total(np.sum(plus - minus))[0]) / self._grid.cells
 
     def close(self) -> None:
@@ -114,7 +114,7 @@ class Integrator:
         preconditioner.setPythonContext(self._stage_solver)
 
     def _use_newton(self) -> None:
-        self.ts.setIJacobian(self._jacobian, self._keep(self._grid.da.createMat()))
+        self.ts.setIJacobian(self._jacobian, self._keep(self._diffusion.create_matrix()))
         # What a Krylov method leaves unsolved is lost from the counts.
         self.ts.getSNES().getKSP().setTolerances(rtol=1e-12)
 
@@ -132,7 +132,7 @@ class Integrator:
         if self.stabilised and time == self._start + self._step:
             out.zeroEntries()  # The last stage, to which the scheme gives no weight.
             return
-        ghosted = self._grid.with_ghosts(state)
+        ghosted = self._grid.with_ghosts(state.array_r)
         if self.stabilised and time == self._start:
             self._fluxes[:] = self._first_fluxes
         else:
@@ -140,7 +140,7 @@ class Integrator:
         if self._split:
             self._diffusion.add_flux(ghosted, -1.0, self._fluxes)
         _FLUX.begin()
-        rates_from_fluxes(self._fluxes, self._grid.cells, as_cells(out.array_w))
+        rates_from_fluxes(self._fluxes, self._grid.cells, self._grid.cells_in(out.array_w))
         _FLUX.end()
 
     def _left_side(self, ts: Any, time: float, state: Any, rate: Any, out: Any) -> None:
@@ -148,14 +148,14 @@ class Integrator:
         if self.stabilised and time == self._start:
             out.zeroEntries()  # Nor does it give any to the first stage of the implicit half.
             return
-        self._guess = self._grid.with_ghosts(state)
+        self._guess = self._grid.with_ghosts(state.array_r)
         if self._split:
             self._fluxes.fill(0.0)
             self._diffusion.add_flux(self._guess, 1.0, self._fluxes)
         else:
             self._transport.evaluate(time, state, self._guess, self._fluxes)
         _FLUX.begin()
-        rates, residual = as_cells(rate.array_r), as_cells(out.array_w)
+        rates, residual = self._grid.cells_in(rate.array_r), self._grid.cells_in(out.array_w)
         residual_from_fluxes(self._fluxes, self._grid.cells, rates, residual)
         _FLUX.end()
 
@@ -165,7 +165,7 @@ class Integrator:
         if self._stage_solver:
             self._stage_solver.prepare(self._guess, shift)
             return
-        self._diffusion.assemble(self._grid.with_ghosts(state), shift, matrix)
+        self._diffusion.assemble(self._grid.with_ghosts(state.array_r), shift, matrix)
         if operator != matrix:
             operator.assemble()
 

@@ -18,6 +18,7 @@ from pdisl.continuum.transport import Transport
 from pdisl.parallel.fft import divides_well, nearest_good_sizes
 from pdisl.physics.closures.interface import Closure
 from pdisl.physics.closures.subcell import is_subcell
+from pdisl.physics.mean_field import stiffest_coupling
 from pdisl.physics.problem import Problem
 from pdisl.stepping.model import Model
 from pdisl.support.arrays import Array
@@ -34,6 +35,8 @@ _SLOW_NOISE = 1e-9
 _STEPS_A_CYCLE, _STEPS_A_CYCLE_OF_OFFSET = 24, 64
 # An IMEX step times the cells and the density. Beyond this, a stage's matrix rounds to singular.
 _LONGEST_STAGE = 1e6
+# The most that other layers may add to a wave's rate of decay, times the step.
+_COUPLED_STIFFNESS = 1.5
 # How far, relatively, one step may carry the load past the flow stress.
 _OVERSHOOT = 0.01
 # The error of the slip is taken relative to the slip so far, or to this.
@@ -44,20 +47,20 @@ class ContinuumModel(Model):
     def __init__(
         self, comm: Any, problem: Problem, cells: int, closure: Closure, stepping: str = "auto"
     ) -> None:
-        self._grid = grid = Grid(comm, cells)
-        self.owned = dict.fromkeys(FIELDS, grid.owned)
+        scales = problem.scales
+        self._grid = grid = Grid(comm, cells, scales.layers)
+        self.owned = dict.fromkeys(FIELDS, grid.stretch)
         self.state = grid.da.createGlobalVec()
         self._cells = as_cells(self.state.getArray())
-        scales = problem.scales
-        starts = problem.profile(1), problem.profile(-1)
-        for sign, count in enumerate((scales.positives, scales.negatives)):
-            averages = starts[sign].cell_averages(cells, grid.owned)
-            densities_of(self._cells)[:, sign] = count / scales.pairs * averages
+        for layer, own in zip(grid.own_layers, grid.by_layer(self._cells), strict=True):
+            for sign, name in ((1, "plus"), (-1, "minus")):
+                averages = problem.profile(sign, layer).cell_averages(cells, grid.owned)
+                own[name] = scales.count(sign) / scales.pairs * averages
         first = grid.largest(*_extremes(self._cells))
         self._first_spread = (first[:2] + first[2:4]).max()
         self._has_dipoles = bool(scales.positives and scales.negatives)
         self._whole_history = self._history = problem.load.history
-        self._ranks = comm.size
+        self._coupling = stiffest_coupling(scales)
         self._ill_posed = False
         self._largest_slip = _SMALL_SLIP
         self._waves: dict[int, Array] = {}
@@ -75,12 +78,12 @@ class ContinuumModel(Model):
         self._switch = ContinuumSwitch()
         self._stepping = "imex" if stepping == "auto" and scheme_is_chosen() else stepping
         self._slow = None
-        if self._stepping != "imex" and cells <= MOST_CELLS_FOR_SLOW_STEPS:
+        if self._stepping != "imex" and scales.lone_layer and cells <= MOST_CELLS_FOR_SLOW_STEPS:
             book = self._switch.book_slow_step
             self._slow = SlowSteps(self.ts, grid, self.state, problem, closure, book)
         self._offset = None
         if self._has_dipoles and is_subcell(closure):
-            may_hop = self._stepping == "auto"
+            may_hop = self._stepping == "auto" and scales.lone_layer
             self._offset = Offset(grid, problem, self.ts, (self._rtol, self._atol), may_hop)
             self.set_epoch(0.0)
         # Left to PETSc, the Python preconditioner would be destroyed after Python has gone.
@@ -101,7 +104,7 @@ class ContinuumModel(Model):
         if mode not in self._waves:
             angles = 2 * np.pi * mode * grid.centres()
             self._waves = {mode: np.stack([np.cos(angles), np.sin(angles), np.ones_like(angles)])}
-        total = self._cells["plus"] + self._cells["minus"]
+        total = grid.by_layer(self._cells["plus"] + self._cells["minus"]).sum(axis=0)
         cosine, sine, count = grid.total(*(self._waves[mode] @ total))
         # The sinc undoes the averaging over a cell.
         return float(2 * math.hypot(cosine, sine) / (count * np.sinc(mode / grid.cells)))
@@ -182,11 +185,11 @@ class ContinuumModel(Model):
             part.resume(memory)
 
     def details(self) -> dict[str, Any]:
-        cells, notes = self._grid.cells, []
-        if not divides_well(cells, self._ranks):
-            below, above = nearest_good_sizes(cells, self._ranks)
+        cells, ranks, notes = self._grid.cells, self._grid.row_workers or 1, []
+        if not divides_well(cells, ranks):
+            below, above = nearest_good_sizes(cells, ranks)
             notes.append(
-                f"{cells} cells have too few factors to share the FFT among {self._ranks} ranks, "
+                f"{cells} cells have too few factors to share the FFT among {ranks} ranks, "
                 f"which costs time and memory; {below} or {above} cells would do"
             )
         if self._ill_posed:
@@ -230,6 +233,8 @@ class ContinuumModel(Model):
             rate = stabiliser.explicit_rate() / 2
             if integrator.explicit:
                 rate += 2 * diffusivity * self._grid.cells**2
+        # No stabiliser reaches the long waves, which other layers stiffen.
+        rate += self._coupling * stabiliser.mobility / _COUPLED_STIFFNESS
         return max(rate, float(peaks.sum()) * self._grid.cells / _LONGEST_STAGE)
 
     def _loading_rate(self, time: float, step: float) -> float:
@@ -238,7 +243,7 @@ class ContinuumModel(Model):
         if self._history.follows_slip:
             slip, slip_rate = self.slip(), self._integrator.slip_rate()
         now = stress(time, slip)
-        rate = abs(stress(time, slip + 1) - now) * self._stabiliser.mobility
+        rate = abs(stress(time, slip + 1) - now) * self._stabiliser.mobility * self._grid.layers
         span = min(step, self._history.next_corner(time) - time)
         if change := abs(stress(time + span, slip + slip_rate * span) - now):
             # No explicit stage lies in the last third of a step, so yielding there goes unseen.

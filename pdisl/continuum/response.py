@@ -11,8 +11,9 @@ class Response(NamedTuple):
     """One number for each face, in scaled units."""
 
     signal_speed: Array
-    # |τ_m|, ρ_tot and g².
+    # |τ_m|, |δ|, ρ_tot and g².
     stress: Array
+    drift: Array
     density: Array
     g_squared: Array
     # ∂v_dc/∂τ_m.

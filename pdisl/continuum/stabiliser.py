@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from pdisl.continuum.grid import Grid
+from pdisl.continuum.grid import Grid, of_layer
 from pdisl.continuum.response import Response
 from pdisl.support.arrays import Array
 from pdisl.support.compiled import kernel
@@ -42,13 +42,18 @@ class Stabiliser:
         self._grid = grid
         self.response = Response.zeros(grid.faces)
         self.mobility = 0.0
+        self._squares = np.empty((len(grid.own_layers), 2))
 
     def survey(self) -> None:
-        """Sum up `response` over all ranks. `mobility` becomes the root mean square of M."""
-        grid = self._grid
-        speed, mobility, *squares = _survey(self.response)
-        self._speed, largest = grid.largest(speed, mobility)
-        self.mobility, mean_slope = np.sqrt(grid.total(*squares) / grid.cells)
+        """Sum up `response` over all ranks.
+
+        `mobility` becomes the root mean square of M in the most mobile layer.
+        """
+        grid, squares = self._grid, self._squares
+        tops = _survey(self.response, squares)
+        found = grid.largest(*tops, *grid.row_total(squares).max(axis=0))
+        self._speed, largest = found[:2]
+        self.mobility, mean_slope = np.sqrt(found[2:] / grid.cells)
         self._peak_mobility = min(largest, _PEAK_MOBILITY * self.mobility)
         # A locked face can start to slide within the step, as readily as a free dislocation.
         self._least_slope = max(mean_slope, 1.0)
@@ -70,16 +75,23 @@ class Stabiliser:
 
 
 @kernel
-def _survey(response: Response) -> tuple[float, float, float, float]:
-    speed, density = response.signal_speed, response.density
-    g_squared, slope = response.g_squared, response.slope
-    top_speed = top_mobility = mobility_squares = slope_squares = 0.0
-    for i in range(1, speed.size):
-        mobility = density[i] * (g_squared[i] + (1 - g_squared[i]) * slope[i])
-        top_speed, top_mobility = max(top_speed, speed[i]), max(top_mobility, mobility)
-        mobility_squares += mobility**2
-        slope_squares += slope[i] ** 2
-    return top_speed, top_mobility, mobility_squares, slope_squares
+def _survey(response: Response, squares: Array) -> tuple[float, float]:
+    """The largest speed and M. Each layer's row of `squares` gets the sums of M² and the slope²."""
+    faces = response.slope.size // len(squares)
+    top_speed = top_mobility = 0.0
+    for layer in range(len(squares)):
+        speed = of_layer(response.signal_speed, layer, faces)
+        density = of_layer(response.density, layer, faces)
+        g_squared = of_layer(response.g_squared, layer, faces)
+        slope = of_layer(response.slope, layer, faces)
+        mobility_squares = slope_squares = 0.0
+        for i in range(1, faces):
+            mobility = density[i] * (g_squared[i] + (1 - g_squared[i]) * slope[i])
+            top_speed, top_mobility = max(top_speed, speed[i]), max(top_mobility, mobility)
+            mobility_squares += mobility**2
+            slope_squares += slope[i] ** 2
+        squares[layer, 0], squares[layer, 1] = mobility_squares, slope_squares
+    return top_speed, top_mobility
 
 
 @kernel
@@ -102,7 +114,7 @@ def _stabilise(
         yielding = g_squared[i] + (1 - g_squared[i]) * max(slope[i], least_slope)
         migration, mobility = density[i] * g_squared[i], density[i] * yielding
         # A wave of density travels at most as fast as a free dislocation, and not at all if locked.
-        wave = stress[i] * min(1.0, 2 * math.sqrt(g_squared[i] + slope[i]))
+        wave = stress[i] * min(1.0, 2 * math.sqrt(g_squared[i] + slope[i])) + response.drift[i]
         advection = step * wave * wave * min(wave / (mobility + _TINY), _MOST_WAVE_WEIGHT)
         both = _needed(speed[i], migration, advection, step, width)
         both_signs[i] = both

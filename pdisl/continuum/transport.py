@@ -5,18 +5,17 @@ from typing import Any
 import numpy as np
 
 from pdisl.continuum.coherence import Coherence
-from pdisl.continuum.grid import Cells, Grid, as_cells
+from pdisl.continuum.grid import Cells, Grid, as_cells, of_layer
+from pdisl.continuum.mean_field import MeanField
 from pdisl.continuum.response import Response
-from pdisl.parallel.fft import create_fft
 from pdisl.parallel.petsc import log_event
 from pdisl.physics.closures.interface import Closure
 from pdisl.physics.kinematics import gnd_fraction, sign_velocities
-from pdisl.physics.mean_field import mean_field_symbol
 from pdisl.physics.problem import Problem
 from pdisl.support.arrays import Array
 from pdisl.support.compiled import kernel
 
-_MEAN_FIELD, _CLOSURE, _FLUX = map(log_event, ("MeanFieldFFT", "Closure", "ContinuumFlux"))
+_CLOSURE, _FLUX = map(log_event, ("Closure", "ContinuumFlux"))
 
 # The slope of v_dc is a secant over this part of the stress, as the tangent may be infinite.
 _SECANT = 1e-5
@@ -35,12 +34,12 @@ class Transport:
         self.history = load.history
         self._ripple = None
         if load.ripple:
-            self._ripple = self.spacing * load.ripple.stress(grid.face_positions())
+            ripple = self.spacing * load.ripple.stress(grid.face_positions())
+            self._ripple = np.tile(ripple, len(grid.own_layers))
         # With one sign there are no dipoles to diffuse, whatever rounding does to the minimum.
         self._per_c0 = 1 / (2 * scales.pairs) if scales.positives and scales.negatives else 0.0
-        self._fft = create_fft(grid.comm, grid.cells, grid.owned)
-        self._symbol = self.spacing * mean_field_symbol(self._fft.modes(), grid.cells, shift=0.5)
-        self._net_density = np.empty(len(grid.owned))
+        self.mean_field = MeanField(grid, scales)
+        self._net_density, self._total_density = np.empty((2, *grid.shape))
         self.means, self.jumps = np.empty((2, 2, grid.faces))
         self.density, self.fraction, self.stress = np.empty((3, grid.faces))
         self.diffusivity = np.empty(grid.faces)
@@ -60,7 +59,7 @@ class Transport:
         self.find_faces(ghosted, self.history.stress(time, slip))
         self.fill_fluxes(ghosted, self.consult_closure(), fluxes)
 
-    def find_faces(self, ghosted: Cells, load: float, share: float | None = None) -> None:
+    def find_faces(self, ghosted: Cells, load: float, share: Array | None = None) -> None:
         """The densities and stresses at the faces. `share` overrules the coherent share."""
         _FLUX.begin()
         _reconstruct(
@@ -71,6 +70,7 @@ class Transport:
             self.density,
             self.fraction,
             self._net_density,
+            self._total_density if self.mean_field.coupled else self._total_density[:0],
         )
         _FLUX.end()
         self._find_stress(load, share)
@@ -96,6 +96,7 @@ class Transport:
             self.jumps,
             self.fraction,
             self.stress,
+            self.mean_field.drift,
             self.flow_stress,
             decoupling,
             self.diffusivity,
@@ -113,6 +114,7 @@ class Transport:
             self.density,
             self.fraction,
             self.seen_stress,
+            self.mean_field.drift,
             self.flow_stress,
             self.own_decoupling,
             raised,
@@ -134,21 +136,20 @@ class Transport:
         falling = denser * np.abs(slower) < self.density * np.abs(self.own_decoupling)
         return bool(np.any(falling & (np.abs(self.fraction) < 0.1)))
 
-    def _find_stress(self, load: float, share: float | None) -> None:
-        """τ_m = τ_e + ½ H[ρ_g]."""
-        _MEAN_FIELD.begin()
-        stress = self.stress
-        spectrum = self._fft.forward(self._net_density)
-        spectrum *= self._symbol
-        self._fft.backward(spectrum, stress[1:])
-        stress[:1] = self._grid.from_left(stress[-1:])
-        _MEAN_FIELD.end()
+    def _find_stress(self, load: float, share: Array | None) -> None:
+        """τ_m = τ_e + ½ H[ρ_g] + the stress of other layers."""
+        field, stress = self.mean_field, self.stress
+        field.find(self._net_density, self._total_density)
         applied: Array | float = self.spacing * load
         if self._ripple is not None:
             applied = applied + self._ripple
+        others = field.others if field.coupled else None
         if self.coherence:
-            self.coherence.split(self._net_density, self.means, self.jumps, stress, applied, share)
-        stress += applied
+            state = self._net_density, self.means, self.jumps
+            self.coherence.split(*state, field.own, others, applied, share)
+        np.add(field.own, applied, out=stress)
+        if others is not None:
+            stress += others
 
     def _decoupling_at(self, stress: Array) -> Array:
         return self._on_faces(
@@ -188,25 +189,35 @@ def _reconstruct(
     density: Array,
     fraction: Array,
     net_density: Array,
+    total_density: Array,
 ) -> None:
-    for i in range(density.size):
-        means[0, i], jumps[0, i] = _mean_and_jump(
-            ghosted[i].plus, ghosted[i + 1].plus, ghosted[i + 2].plus, ghosted[i + 3].plus
-        )
-    for i in range(density.size):
-        means[1, i], jumps[1, i] = _mean_and_jump(
-            ghosted[i].minus, ghosted[i + 1].minus, ghosted[i + 2].minus, ghosted[i + 3].minus
-        )
+    faces = ghosted.shape[1] - 3
+    for layer in range(len(ghosted)):
+        row, net = ghosted[layer], net_density[layer]
+        mean, jump = of_layer(means[0], layer, faces), of_layer(jumps[0], layer, faces)
+        for i in range(faces):
+            mean[i], jump[i] = _mean_and_jump(
+                row[i].plus, row[i + 1].plus, row[i + 2].plus, row[i + 3].plus
+            )
+        mean, jump = of_layer(means[1], layer, faces), of_layer(jumps[1], layer, faces)
+        for i in range(faces):
+            mean[i], jump[i] = _mean_and_jump(
+                row[i].minus, row[i + 1].minus, row[i + 2].minus, row[i + 3].minus
+            )
+        for i in range(net.size):
+            net[i] = row[i + 2].plus - row[i + 2].minus
+        if len(total_density):
+            total = total_density[layer]
+            for i in range(total.size):
+                total[i] = row[i + 2].plus + row[i + 2].minus
     for i in range(density.size):
         density[i] = (means[0, i] + means[1, i]) * spacing
         fraction[i] = gnd_fraction(means[0, i], means[1, i])
-    for i in range(net_density.size):
-        net_density[i] = ghosted[i + 2].plus - ghosted[i + 2].minus
 
 
 @kernel
-def signal_speed(stress: float, flow_stress: float) -> float:
-    return abs(stress) + 2 * flow_stress
+def signal_speed(stress: float, drift: float, flow_stress: float) -> float:
+    return abs(stress) + abs(drift) + 2 * flow_stress
 
 
 @kernel
@@ -216,6 +227,7 @@ def _face_fluxes(
     jumps: Array,
     fraction: Array,
     stress: Array,
+    drift: Array,
     flow_stress: Array,
     decoupling: Array,
     diffusivity: Array,
@@ -226,18 +238,22 @@ def _face_fluxes(
     """A local Lax-Friedrichs flux, with the velocities of the mean state."""
     for i in range(stress.size):
         plus, minus = sign_velocities(fraction[i], stress[i], decoupling[i])
-        speed = signal_speed(stress[i], flow_stress[i])
-        fluxes[0, i] = (means[0, i] * plus - speed * jumps[0, i]) * per_spacing
-        fluxes[1, i] = (means[1, i] * minus - speed * jumps[1, i]) * per_spacing
-    for i in range(stress.size):
-        diffusion = diffusivity[i] * cells * dipole_rise(ghosted, i)
-        fluxes[0, i] -= diffusion
-        fluxes[1, i] -= diffusion
+        speed = signal_speed(stress[i], drift[i], flow_stress[i])
+        fluxes[0, i] = (means[0, i] * (plus + drift[i]) - speed * jumps[0, i]) * per_spacing
+        fluxes[1, i] = (means[1, i] * (minus + drift[i]) - speed * jumps[1, i]) * per_spacing
+    faces = ghosted.shape[1] - 3
+    for layer in range(len(ghosted)):
+        row, own = ghosted[layer], of_layer(diffusivity, layer, faces)
+        of_plus, of_minus = of_layer(fluxes[0], layer, faces), of_layer(fluxes[1], layer, faces)
+        for i in range(faces):
+            diffusion = own[i] * cells * dipole_rise(row, i)
+            of_plus[i] -= diffusion
+            of_minus[i] -= diffusion
 
 
 @kernel
 def dipole_rise(ghosted: Cells, face: int) -> float:
-    """The rise of ρ_d = min(ρ⁺, ρ⁻) across a face."""
+    """The rise of ρ_d = min(ρ⁺, ρ⁻) across a face of one layer."""
     left = min(ghosted[face + 1].plus, ghosted[face + 1].minus)
     return min(ghosted[face + 2].plus, ghosted[face + 2].minus) - left
 
@@ -255,6 +271,7 @@ def _response(
     density: Array,
     fraction: Array,
     stress: Array,
+    drift: Array,
     flow_stress: Array,
     decoupling: Array,
     raised_stress: Array,
@@ -263,7 +280,8 @@ def _response(
     out: Response,
 ) -> None:
     for i in range(stress.size):
-        out.signal_speed[i] = signal_speed(stress[i], flow_stress[i]) * per_spacing
+        out.signal_speed[i] = signal_speed(stress[i], drift[i], flow_stress[i]) * per_spacing
+        out.drift[i] = abs(drift[i]) * per_spacing
         out.stress[i] = abs(stress[i]) * per_spacing
         out.density[i] = density[i] * per_spacing
         out.g_squared[i] = fraction[i] ** 2

@@ -25,7 +25,7 @@ Integers = NDArray[np.int64]
 
 
 class SerialFFT:
-    """The same interface on one rank."""
+    """The same interface on one rank, where it also takes many rows at once."""
 
     def __init__(self, size: int) -> None:
         self._size = size
@@ -41,13 +41,17 @@ class SerialFFT:
 
 
 class FourStepFFT:
-    """Ranks own consecutive pieces of any length, in the order of their numbers."""
+    """Ranks own consecutive pieces of any length, in the order of their numbers.
 
-    def __init__(self, comm: Any, size: int, owned: range) -> None:
+    The spectrum is held by the first `workers` ranks.
+    """
+
+    def __init__(self, comm: Any, size: int, owned: range, workers: int) -> None:
         self._size = size
         self._height, width = height, _ = table_shape(size)
-        columns = [share(width, comm.size, rank) for rank in range(comm.size)]
-        rows = [share(height // 2 + 1, comm.size, rank) for rank in range(comm.size)]
+        idle = [range(0)] * (comm.size - workers)
+        columns = [share(width, workers, rank) for rank in range(workers)] + idle
+        rows = [share(height // 2 + 1, workers, rank) for rank in range(workers)] + idle
         my_columns, self._rows = _numbers(columns[comm.rank]), _numbers(rows[comm.rank])
         holder = np.repeat(np.arange(comm.size), [len(part) for part in columns])
         self._to_columns = _Exchange(comm, holder[_numbers(owned) % width], np.float64)
@@ -78,8 +82,13 @@ class FourStepFFT:
         self._to_columns.fetch(scipy.fft.irfft(self._half_way, self._height, axis=0), out)
 
 
-def create_fft(comm: Any, size: int, owned: range) -> SerialFFT | FourStepFFT:
-    return SerialFFT(size) if comm.size == 1 else FourStepFFT(comm, size, owned)
+def create_fft(
+    comm: Any, size: int, owned: range, workers: int | None = None
+) -> SerialFFT | FourStepFFT:
+    """Communicators of any size hold the same modes, rank for rank, if given the same `workers`."""
+    if comm.size == 1 and workers is None:
+        return SerialFFT(size)
+    return FourStepFFT(comm, size, owned, workers or comm.size)
 
 
 def table_shape(size: int) -> tuple[int, int]:

@@ -22,26 +22,32 @@ _NEGLIGIBLE = 1e-100
 
 
 class PeriodicTridiagonal:
-    """`rows` is this rank's number of them, at least 2. Without `comm` there is only one rank."""
+    """`rows` is this rank's number of them, at least 2. Without `comm` there is only one rank.
 
-    def __init__(self, rows: int, comm: Any = None) -> None:
+    One rank may have several `systems`. They are then the first axis of every argument.
+    """
+
+    def __init__(self, rows: int, comm: Any = None, systems: int = 1) -> None:
         self._comm = comm
         self._rank: int = comm.rank if comm else 0
         ranks = comm.size if comm else 1
-        self._factors = np.empty((5, rows - 1))
+        assert ranks == 1 or systems == 1
+        self._factors = np.empty((systems, 5, rows - 1))
+        # Of each separator's row: its lower and upper entries, and the pivot if it is the only one.
+        self._last_rows = np.empty((systems, 3))
         self._separator_system = PeriodicTridiagonal(ranks) if ranks > 1 else None
         self._next = np.arange(1, ranks + 1) % ranks
         self._separators = np.empty(ranks + 2)
 
     def factor(self, lower: Array, diagonal: Array, upper: Array) -> None:
-        _factor(lower, diagonal, upper, self._factors)
-        left, right = self._factors[3:]
-        self._last_lower = lower[-1]
-        own = (lower[-1] * left[-1], diagonal[-1] + lower[-1] * right[-1], upper[-1])
+        shape = len(self._factors), -1
+        entries = lower.reshape(shape), diagonal.reshape(shape), upper.reshape(shape)
+        _factor_each(*entries, self._factors, self._last_rows)
         if self._separator_system is None:
-            self._last_upper = upper[-1]
-            self._pivot = own[0] + own[1] + own[2] * (left[0] + right[0])
             return
+        left, right = self._factors[0, 3:]
+        last_lower, last_upper, _ = self._last_rows[0]
+        own = last_lower * left[-1], diagonal.flat[-1] + last_lower * right[-1], last_upper
         before, centre, self._uppers, lefts, rights = self._gather(*own, left[0], right[0])
         self._separator_system.factor(
             before,
@@ -53,19 +59,18 @@ class PeriodicTridiagonal:
 
     def solve(self, values: Array) -> None:
         """Replace b, in `values[1:-1]`, by x. The two ends receive the neighbours' nearest x."""
-        _sweep(self._factors, values)
-        remainder = values[-2] - self._last_lower * values[-3]
         if self._separator_system is None:
-            values[0] = values[-2] = (remainder - self._last_upper * values[1]) / self._pivot
-            _add_separators(self._factors, values)
-            values[-1] = values[1]
+            _solve_each(self._factors, self._last_rows, values.reshape(len(self._factors), -1))
             return
+        factors, values = self._factors[0], values.reshape(-1)
+        _sweep(factors, values)
+        remainder = values[-2] - self._last_rows[0, 0] * values[-3]
         remainders, firsts = self._gather(remainder, values[1])
         separators = self._separators
         separators[1:-1] = remainders - self._uppers * firsts[self._next]
         self._separator_system.solve(separators)
         values[0], values[-2], after = separators[self._rank : self._rank + 3]
-        _add_separators(self._factors, values)
+        _add_separators(factors, values)
         following, left, right = self._following
         values[-1] = firsts[following] + values[-2] * left + after * right
 
@@ -73,6 +78,29 @@ class PeriodicTridiagonal:
         table = np.empty((self._comm.size, len(numbers)))
         self._comm.Allgather(np.array(numbers), table)
         return table.T.copy()
+
+
+@kernel
+def _factor_each(
+    lower: Array, diagonal: Array, upper: Array, factors: Array, last_rows: Array
+) -> None:
+    for system in range(len(factors)):
+        _factor(lower[system], diagonal[system], upper[system], factors[system])
+        left, right = factors[system, 3], factors[system, 4]
+        before, after = lower[system, -1], upper[system, -1]
+        pivot = diagonal[system, -1] + before * (left[-1] + right[-1])
+        last_rows[system, 0], last_rows[system, 1] = before, after
+        last_rows[system, 2] = pivot + after * (left[0] + right[0])
+
+
+@kernel
+def _solve_each(factors: Array, last_rows: Array, values: Array) -> None:
+    for system in range(len(factors)):
+        own, last_row = values[system], last_rows[system]
+        _sweep(factors[system], own)
+        own[0] = own[-2] = (own[-2] - last_row[0] * own[-3] - last_row[1] * own[1]) / last_row[2]
+        _add_separators(factors[system], own)
+        own[-1] = own[1]
 
 
 @kernel

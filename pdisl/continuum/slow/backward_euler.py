@@ -62,7 +62,7 @@ class Start(NamedTuple):
     load: float
     flow_stress: Array
     diffusivity: Array
-    share: float
+    share: Array
     coherent_mobility: Array
 
 
@@ -118,7 +118,7 @@ class BackwardEuler:
         self._ghosted[2:-2], self._tolerances = cells, tolerances
         self._find_faces(load, None)
         transport.consult_closure()
-        share, mobility = 0.0, np.zeros(self._grid.faces)
+        share, mobility = np.zeros(1), np.zeros(self._grid.faces)
         if transport.coherence:
             share = transport.coherence.share
             seen = transport.seen_fraction, transport.seen_stress
@@ -159,10 +159,10 @@ class BackwardEuler:
         destroy(*self._objects)
         self._grid.close()
 
-    def _find_faces(self, load: float, share: float | None) -> None:
+    def _find_faces(self, load: float, share: Array | None) -> None:
         ghosted = self._ghosted
         ghosted[:2], ghosted[-2:] = ghosted[-4:-2], ghosted[2:4]
-        self._transport.find_faces(ghosted, load, share)
+        self._transport.find_faces(ghosted[None], load, share)
         noise = _DEAD * self._tolerances.density
         _drop_unresolved(self._transport.seen_fraction, noise, self._fraction)
 
@@ -183,7 +183,7 @@ class BackwardEuler:
                 transport.coherence.coherent_stress,
                 out=self._coherent_velocity,
             )
-        transport.fill_fluxes(self._ghosted, self._coherent_velocity, self._fluxes)
+        transport.fill_fluxes(self._ghosted[None], self._coherent_velocity, self._fluxes)
         faces = self._faces()
         fill_trial(
             faces,
@@ -237,7 +237,7 @@ class BackwardEuler:
             densities_of(self._ghosted),
             self._faces()._replace(decoupling=self._tangent.velocity + self._coherent_velocity),
             self._transport.spacing,
-            self._start.share,
+            self._start.share[0],
             self._transport.coherence is not None,
             self._system.slopes,
         )

@@ -32,7 +32,9 @@ def fill_trial(
     cells = trial.size - 1
     for i in range(cells + 1):
         plus, minus = faces.means[0, i], faces.means[1, i]
-        noise = _ROUNDING * (plus + minus) * signal_speed(faces.stress[i], faces.flow_stress[i])
+        noise = (
+            _ROUNDING * (plus + minus) * signal_speed(faces.stress[i], 0.0, faces.flow_stress[i])
+        )
         total, net = fluxes[0, i] + fluxes[1, i], fluxes[0, i] - fluxes[1, i]
         fluxes[TOTAL, i], fluxes[NET, i] = total, net if abs(net) * spacing > noise else 0.0
         slipped = passed[2 * ((i - 1) % cells) + NET] + passed[-1] - step * fluxes[NET, i]

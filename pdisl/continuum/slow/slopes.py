@@ -93,7 +93,7 @@ def fill_slopes(
             - by_excess * abs(faces.seen_fraction[i])
         )
         by_net = 2 * fraction * (stress - decoupling) + side * by_own_excess
-        speed = signal_speed(stress, faces.flow_stress[i])
+        speed = signal_speed(stress, 0.0, faces.flow_stress[i])
         for sign in range(2):
             charge = 1 - 2 * sign
             by_mean[TOTAL, sign], by_mean[NET, sign] = charge * stress, by_total + charge * by_net

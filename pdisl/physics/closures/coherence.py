@@ -7,7 +7,9 @@ if they were free.
 """
 
 import math
+from typing import Any
 
+import numpy as np
 from scipy.special import j0, j1
 
 from pdisl.physics.scales import Scales
@@ -15,13 +17,13 @@ from pdisl.support.arrays import Array
 from pdisl.support.compiled import kernel
 
 
-def phase_spread(scales: Scales, variance: float = 0.0) -> float:
+def phase_spread(scales: Scales, variance: Any = 0.0) -> Any:
     """Θ, √2 times the standard deviation of θ over the box.
 
     `variance` is that of ∫(ρ_g − its mean) dx. Unequal counts add that of an even ramp.
     """
     ramp = (scales.positives - scales.negatives) ** 2 / 12
-    return 2 * math.pi * math.sqrt(2 * (scales.pairs**2 * variance + ramp))
+    return 2 * math.pi * np.sqrt(2 * (scales.pairs**2 * variance + ramp))
 
 
 def coherent_share(spread: Array | float) -> Array | float:
