@@ -187,3 +187,33 @@ def test_a_run_that_stalls_is_soon_called_hopeless():
     assert (
         duration_text(paced(2e12, [1, *[0.2] * 9], [1e12] + [0] * 9).seconds_left())[:4] == "over"
     )
+
+
+@pytest.mark.parametrize(
+    ("system", "close"),
+    [
+        ({"layers": 3, "layer_spacing": 400}, True),
+        ({"layers": 3, "layer_spacing": 600}, False),
+        ({"layers": 3, "layer_spacing": 600, "height": 1500}, True),
+        ({"height": 400}, True),
+    ],
+)
+def test_layers_closer_than_the_dislocations_of_a_row_are_noted(system, close):
+    system = {"length": 5e4, "spacing": 100, "pairs": 100} | system
+    run = pdisl.describe(system=system, load={"stress": 0.1}, time={"end": 1})
+    assert any("closer than the 500 b" in note for note in doubts(run, ["continuum"])) == close
+    assert doubts(run, ["ddd"]) == []
+
+
+def test_a_random_system_is_told_of_idle_annihilation_and_endless_flow():
+    run = pdisl.describe(
+        system={"length": 1e4, "height": 1e4, "pairs": 20},
+        initial={"kind": "random"},
+        load={"stress": "3 tau0"},
+        time={"end": 1},
+    )
+    assert doubts(run, ["ddd"]) == []
+    assert "slide freely" in doubts(run.changed({"time.end": 1e9}), ["ddd"])[0]
+    run = run.changed({"annihilation.distance": 6})
+    assert "system.planes" in doubts(run, ["ddd"])[0]
+    assert doubts(run.changed({"system.planes": 5}), ["ddd"]) == []

@@ -1,14 +1,18 @@
 """Describe a results folder, also while its run is in progress."""
 
 import argparse
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pdisl.cli.output import print_json, print_table, say
+from pdisl.cli.viewing import add_units_argument
 
 if TYPE_CHECKING:
+    from pdisl.physics.scales import Scales
     from pdisl.results.display_units import DisplayUnits
     from pdisl.results.reading import Results
+    from pdisl.runfile import Run
 
 # key in the summary: header, and the variable whose unit it has
 _COLUMNS = {
@@ -29,11 +33,7 @@ _SI_SYMBOLS = {"position": "m", "density": "1/m", "stress": "Pa", "time": "s", "
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("folder", type=Path, metavar="DIR", help="a results folder")
-    parser.add_argument(
-        "--units",
-        choices=("scaled", "physical"),
-        help="of the table; default: physical if the run has a [material]",
-    )
+    add_units_argument(parser)
     parser.add_argument("--json", action="store_true", help="print JSON, in scaled units")
 
 
@@ -47,12 +47,10 @@ def execute(arguments: argparse.Namespace) -> int:
         units = {"natural_units": run.scales.natural_units(), "si_units": run.si_units}
         print_json(summary | units | {"models": headlines(results)})
         return 0
-    scales = run.scales
     print_headlines(results, arguments.units)
-    say(
-        f"\nSystem: {scales.positives} positive and {scales.negatives} negative dislocations, "
-        f"L = {scales.length:g} b, s = {scales.spacing:g} b, u = {2 * scales.scaled_spacing:.4g}"
-    )
+    say(f"\nSystem: {_system(run.scales)}")
+    if parts := list(_microstructure(run)):
+        say(f"Microstructure: {', '.join(parts)}")
     has_ripple = bool(run.load.ripple_amplitude)
     for name, section in (("Start", run.initial), ("Load", run.load)):
         keys = section.model_dump(exclude_none=True).items()
@@ -78,6 +76,29 @@ def execute(arguments: argparse.Namespace) -> int:
     if versions := summary.get("versions"):
         say("Software: " + ", ".join(f"{name} {version}" for name, version in versions.items()))
     return 0
+
+
+def _system(scales: "Scales") -> str:
+    text = f"{scales.positives} positive and {scales.negatives} negative dislocations"
+    if scales.layers > 1:
+        text += f" in each of {scales.layers} layers {scales.layer_spacing:g} b apart"
+    text += f", L = {scales.length:g} b"
+    if scales.height:
+        text += f", height = {scales.height:g} b"
+    if scales.spacing:
+        return f"{text}, s = {scales.spacing:g} b, u = {2 * scales.scaled_spacing:.4g}"
+    return text + (f", {scales.planes} planes" if scales.planes else "")
+
+
+def _microstructure(run: "Run") -> Iterator[str]:
+    found = run.problem().microstructure
+    for name in ("walls", "obstacles", "sources"):
+        if part := getattr(found, name):
+            yield f"{len(part.x)} {name if len(part.x) > 1 else name[:-1]}"
+    if run.annihilation:
+        yield f"annihilation at {run.annihilation.distance:g} b"
+    if found.immobile.size:
+        yield f"{found.immobile.size} immobile"
 
 
 def headlines(results: "Results") -> dict[str, dict[str, Any]]:
@@ -111,7 +132,7 @@ def headlines(results: "Results") -> dict[str, dict[str, Any]]:
 def print_headlines(results: "Results", units: str | None = None) -> None:
     from pdisl.results.display_units import units_of
 
-    shown = units_of(results.run, None if units is None else units == "physical")
+    shown = units_of(results.run, units)
     rows, cycle_rows = [], []
     for name, record in headlines(results).items():
         seconds = record.get("seconds") and round(record["seconds"], 1)

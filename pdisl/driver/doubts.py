@@ -30,7 +30,8 @@ _STRAIN_CONTROL = 'prescribe the strain instead, with load.kind = "slip_cyclic" 
 def doubts(run: Run, models: Sequence[str], own_closure: bool = False) -> list[str]:
     """What can be said before the first step."""
     found = [*_short_lengths(run), *_high_stress(run), *_cycle_count(run, models)]
-    found += _lax_steadiness(run)
+    found += [*_lax_steadiness(run), *_idle_annihilation(run)]
+    found += _close_layers(run) if "continuum" in models else []
     found += [text for model in models for text in _endless_sliding(run, model, own_closure)][:1]
     return found
 
@@ -54,7 +55,9 @@ def _short_lengths(run: Run) -> Iterator[str]:
         (
             "system.length",
             " over the number of dislocations",
-            scales.length / max(scales.positives, scales.negatives),
+            scales.length / max(scales.positives, scales.negatives, 1)
+            if scales.spacing
+            else math.inf,
         ),
     ]
     for key, divided, length in [entry for entry in lengths if entry[-1] < 1][:1]:
@@ -127,9 +130,36 @@ def _lax_steadiness(run: Run) -> Iterator[str]:
         )
 
 
+def _idle_annihilation(run: Run) -> Iterator[str]:
+    problem, scales = run.problem(), run.scales
+    if problem.microstructure.annihilation is None or problem.microstructure.sources:
+        return
+    plus, minus = (problem.starting_places(sign, range(scales.total(sign)))[1] for sign in (1, -1))
+    if not np.isin(plus, minus).any():
+        advice = "Put them on shared planes"
+        if run.initial.kind == "random" and scales.spacing is None:
+            advice += ", with system.planes"
+        yield (
+            "opposite signs annihilate only on one slip plane, and no plane holds both, so none "
+            f"will. {advice}"
+        )
+
+
+def _close_layers(run: Run) -> Iterator[str]:
+    scales = run.scales
+    gap = scales.length / scales.pairs
+    if scales.closest_layers < gap and scales.positives and scales.negatives:
+        yield (
+            f"the layers are {scales.closest_layers:.4g} b apart, closer than the {gap:.4g} b "
+            "between the dislocations of a row. A dipole then feels single dislocations of other "
+            "layers, which the continuum's subcell leaves out. Check it against DDD"
+        )
+
+
 def _endless_sliding(run: Run, model: str, own_closure: bool) -> Iterator[str]:
     history, scales = run.problem().load.history, run.scales
-    if scales.spacing is None:
+    microstructure = run.problem().microstructure
+    if microstructure.walls or microstructure.obstacles or microstructure.changes_counts:
         return
     end = schedule(run).end(model)
     times, values = _outline(run, end)
@@ -139,7 +169,7 @@ def _endless_sliding(run: Run, model: str, own_closure: bool) -> Iterator[str]:
     if model == "ddd" and scales.positives and scales.negatives:
         most = min(most, _MOST_PASSES / scales.pairs)
     if isinstance(history, Machine):
-        slips = np.diff(values)
+        slips = np.diff(values) / scales.layers
         cause = "the grip's travel makes the rows slide"
         advice = "Shorten the run, or check the units of [load]"
     elif 2 * abs(values).max() * end > most:
@@ -158,7 +188,7 @@ def _endless_sliding(run: Run, model: str, own_closure: bool) -> Iterator[str]:
     else:
         return
     reached = max(abs(np.cumsum(slips)).max(), abs(slips.sum()) * repeats)
-    goal = run.time.stop_at_slip or math.inf
+    goal = (run.time.stop_at_slip or math.inf) / scales.layers
     travel = abs(slips).sum() * repeats * (goal / reached if reached > goal else 1)
     may_settle = run.time.stop_when_steady and not history.cycle_time()
     if travel > most and not may_settle:
@@ -232,6 +262,9 @@ def _flow_stress(run: Run, by_its_closure: bool) -> float:
     """Of a uniform row, in scaled units. The subcell's stands for DDD's."""
     from pdisl.physics.closures.subcell import SubcellClosure
 
+    if run.scales.spacing is None:
+        # Scattered dislocations flow below the stress of one at their mean distance.
+        return run.scales.neighbour_stress
     closure = run.closure() if by_its_closure else SubcellClosure()
     density, fraction = (np.array([value]) for value in _mean_state(run))
     return float(closure.flow_stress(density, fraction)[0]) / run.scales.scaled_spacing

@@ -37,15 +37,18 @@ def chosen_models(model: str, run: Run) -> tuple[str, ...]:
 
 
 def spec_of(run: Run, model: str) -> ModelSpec:
+    scales, microstructure = run.scales, run.problem().microstructure
+    in_layers = f" in {scales.layers} layers" * (scales.layers > 1)
     if model == "continuum":
         cells = run.continuum.cells
-        schema, setting = continuum.output_schema(cells), f"continuum.cells = {cells}"
+        schema = continuum.output_schema(cells)
+        setting = f"continuum.cells = {cells}{in_layers}"
         return ModelSpec(schema, setting, fewest_items_a_rank=3, bytes_an_item=1100)
-    scales = run.scales
     setting = f"system.positives = {scales.positives} with negatives = {scales.negatives}"
     if run.system.pairs:
         setting = f"system.pairs = {run.system.pairs}"
-    return ModelSpec(ddd.output_schema(scales), setting, fewest_items_a_rank=1, bytes_an_item=700)
+    schema = ddd.output_schema(scales, microstructure)
+    return ModelSpec(schema, setting + in_layers, fewest_items_a_rank=1, bytes_an_item=700)
 
 
 def build_model(run: Run, model: str, comm: Any, own_closure: Closure | None) -> Model:
@@ -57,4 +60,5 @@ def build_model(run: Run, model: str, comm: Any, own_closure: Closure | None) ->
         return ContinuumModel(comm, run.problem(), cells, own_closure or run.closure(), stepping)
     from pdisl.ddd.model import DiscreteModel
 
-    return DiscreteModel(comm, run.problem(), run.ddd.summation, run.ddd.stepping)
+    keys = run.ddd
+    return DiscreteModel(comm, run.problem(), keys.summation, keys.stepping, keys.max_dislocations)

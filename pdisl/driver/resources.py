@@ -18,19 +18,20 @@ def check_division(run: Run, models: Sequence[str], ranks: int) -> None:
     for model in models:
         spec = spec_of(run, model)
         most = spec.schema.items // spec.fewest_items_a_rank
-        if ranks > most:
+        if ranks > most and not spec.schema.varies:
             raise InputError(
                 f"{spec.size_setting} is too few for {ranks} ranks. "
                 f"Use at most {most}, or a larger problem."
             )
-    mode = tracked_mode(run)[0]
-    if "continuum" in models and run.continuum.cells <= 2 * mode:
+    if "continuum" not in models:
+        return
+    if run.continuum.cells <= 2 * (mode := tracked_mode(run)[0]):
         remedy = f"too few to hold mode {mode}. Use more than {2 * mode}, and better {32 * mode}."
         raise bad_value("continuum.cells", run.continuum.cells, remedy)
-    implicit = "continuum" in models and run.continuum.stepping == "implicit"
-    if implicit and run.continuum.cells > MOST_CELLS_FOR_SLOW_STEPS:
+    cells = run.continuum.cells * run.scales.layers
+    if run.continuum.stepping == "implicit" and cells > MOST_CELLS_FOR_SLOW_STEPS:
         remedy = (
-            f"one rank takes these steps, on at most {MOST_CELLS_FOR_SLOW_STEPS:,} cells. "
+            f"these steps are taken on at most {MOST_CELLS_FOR_SLOW_STEPS:,} cells in all. "
             'Lower continuum.cells, or use "auto".'
         )
         raise bad_value("continuum.stepping", "implicit", remedy)

@@ -68,6 +68,22 @@ class Scales:
         return (self.height or self.length) / self.length
 
     @property
+    def mean_distance(self) -> float:
+        """1/√ρ, in L, were the dislocations of the start spread over the `extent`."""
+        return math.sqrt(self.extent / max(self.total(1) + self.total(-1), 1))
+
+    @property
+    def neighbour_stress(self) -> float:
+        """The scaled stress of one dislocation at the `mean_distance` along its plane."""
+        return 1 / (2 * math.pi * self.pairs * self.mean_distance)
+
+    @property
+    def closest_layers(self) -> float:
+        """In b, from a layer to the nearest other one or image; infinite for a lone one."""
+        across = (self.height or math.inf) - (self.layers - 1) * (self.layer_spacing or 0.0)
+        return min(across, self.layer_spacing or math.inf)
+
+    @property
     def strain_per_slip(self) -> float | None:
         """The shear strain of one scaled slip. Only a box with a height has a strain."""
         return self.pairs / self.height if self.height else None
@@ -90,8 +106,7 @@ class Scales:
         count = self.total(1) + self.total(-1)
         if not (self.height and count):
             return None
-        distance = math.sqrt(self.extent / count)
-        stress = 1 / (2 * math.pi * self.pairs * distance)
+        distance, stress = self.mean_distance, self.neighbour_stress
         slip = count * distance / self.pairs
         return {"position": distance, "stress": stress, "time": distance / stress, "slip": slip}
 

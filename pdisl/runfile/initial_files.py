@@ -29,7 +29,7 @@ _UNIT_HINT = (
 
 
 def from_densities(context: Context, keys: TableKeys) -> Starts:
-    wanted = [("x", "rho_plus", "rho_minus"), ("x", "rho_total", "rho_net")]
+    wanted: list[tuple[str, ...]] = [("x", "rho_plus", "rho_minus"), ("x", "rho_total", "rho_net")]
     if context.scales.layers > 1:
         wanted += [("layer", *columns) for columns in wanted]
     table = context.table("initial", keys, *wanted)

@@ -23,8 +23,8 @@ if TYPE_CHECKING:
     from pdisl.runfile.context import Context
 
 MICROSTRUCTURE = ("walls", "obstacles", "sources", "annihilation")
-SECTIONS = ("material", "system", "initial", "load", *MICROSTRUCTURE)
-SECTIONS += ("time", "continuum", "ddd", "output")
+_NUMERICS = ("time", "continuum", "ddd", "output")
+SECTIONS = ("material", "system", "initial", "load", *MICROSTRUCTURE, *_NUMERICS)
 # The tracked mode is the strongest in so many layers.
 _LAYERS_LOOKED_AT = 16
 RESOLVED_HEADER = b"# Written by pdisl, with every default, setting and unit resolved.\n"

@@ -22,7 +22,7 @@ def stored_state(context: Context, file: str, time: float | None) -> dict[str, A
     with _opened(context, file) as stored:
         times = stored["t"][:]
         index = _snapshot_index(file, times, time)
-        fields = {name: stored[name][index] for name in _STATE if name in stored}
+        fields = {name: _at(stored[name], index) for name in _STATE if name in stored}
         if not fields:
             raise KeyError(_STATE)
         seconds = stored["t"].attrs.get("si_factor")
@@ -52,6 +52,12 @@ def _opened(context: Context, file: str) -> Iterator[Any]:
     except (OSError, KeyError):
         remedy = "it is not the continuum.h5 or ddd.h5 of a pdisl run."
         raise bad_value(_NAME, file, remedy) from None
+
+
+def _at(dataset: Any, index: int) -> Array:
+    """What never changes is stored once, and a count that does is padded with NaN."""
+    values = dataset[index] if dataset.ndim > 1 else dataset[:]
+    return values[~np.isnan(values)] if values.ndim == 1 else values
 
 
 def _snapshot_index(file: str, times: Array, time: float | None) -> int:
