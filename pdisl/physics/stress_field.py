@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 from pdisl.physics.bands.far import add_far
 from pdisl.physics.bands.near import Frame, add_near
 from pdisl.physics.bands.plan import Plan, cheapest_plan
-from pdisl.physics.bands.table import EXPONENT, FIELD, Bands, Indices, move, wrapped
+from pdisl.physics.bands.table import EXPONENT, FIELD, FROM_BEYOND, Bands, Indices, move, wrapped
 from pdisl.physics.geometry import Geometry
 from pdisl.support.arrays import Array
 from pdisl.support.compiled import kernel
-from pdisl.support.simd import WIDTH, borrowed
+from pdisl.support.simd import WIDTH, aligned_table, borrowed
 
 # Modes are taken so many at a time, which bounds the memory of their moments.
 _MODES_AT_ONCE = 128
@@ -69,8 +69,8 @@ class StressField:
             self._sort(wrapped(x, 1.0), at_x if self._mutual else wrapped(at_x, 1.0))
             x, at_x = self._y, self._at_y
         return _sum(
-            x, at_x, *self._tables, self._frame, self._mutual, self.plan.size, self._modes,
-            self._scale, load, part, parts, out,
+            x, at_x, *self._tables, self._frame, self._mutual, self._modes, self._scale, load,
+            part, parts, out,
         )  # fmt: skip
 
     def _sort(self, across: Array, at: Array) -> None:
@@ -78,12 +78,14 @@ class StressField:
         sources = targets = Bands(across, self._sign, width, reach, size)
         if not self._mutual:
             targets = Bands(at, np.zeros(at.size), width, reach, size)
-        self._modes = int(EXPONENT * width / (2 * math.pi * targets.face(sources, span, reach)))
-        self._tables = [
-            table
-            for each in (sources, targets)
-            for table in (each.points, each.bands, each.columns)
-        ]
+        links = targets.link(sources, width, span, reach)
+        self._modes = int(EXPONENT / targets.angles[:, :, FROM_BEYOND].min())
+        self._tables = (
+            sources.points, sources.bands, sources.angles, sources.columns,
+            targets.points, targets.bands, targets.angles, targets.columns, links,
+            aligned_table(1, WIDTH * (size + WIDTH)),
+            aligned_table(len(sources.bands) + 1, WIDTH * min(self._modes, _MODES_AT_ONCE)),
+        )  # fmt: skip
 
 
 @kernel
@@ -92,13 +94,17 @@ def _sum(
     at: Array,
     sources: Array,
     source_bands: Indices,
+    source_angles: Array,
     source_columns: Indices,
     points: Array,
     bands: Indices,
+    angles: Array,
     columns: Indices,
+    links: Array,
+    sums: Array,
+    moments: Array,
     frame: Frame,
     mutual: bool,
-    size: int,
     modes: int,
     scale: float,
     load: float,
@@ -106,22 +112,36 @@ def _sum(
     parts: int,
     out: Array,
 ) -> bool:
-    sources, source_bands = borrowed(sources), borrowed(source_bands)
-    points, bands = borrowed(points), borrowed(bands)
+    sources, source_bands, links = borrowed(sources), borrowed(source_bands), borrowed(links)
+    points, bands, sums, moments = (
+        borrowed(points),
+        borrowed(bands),
+        borrowed(sums),
+        borrowed(moments),
+    )
     if not (
         move(sources, source_columns, along, frame[0])
         and (mutual or move(points, columns, at, frame[0]))
     ):
         return False
-    sums, work = np.empty((size + WIDTH, WIDTH)), np.empty((2, size))
     for band in range(part, len(bands), parts):
-        add_near(points, bands, band, sources, source_bands, frame, mutual, sums)
+        add_near(points, bands, band, links, sources, source_bands, frame, mutual, sums)
     first, end = 1 + modes * part // parts, 1 + modes * (part + 1) // parts
-    moments = np.empty((len(source_bands) + 1, WIDTH * min(end - first, _MODES_AT_ONCE)))
     for mode in range(first, end, _MODES_AT_ONCE):
         some = mode, min(mode + _MODES_AT_ONCE, end)
         for side in range(2):
-            add_far(points, bands, sources, source_bands, frame, side, some, moments, work)
+            add_far(
+                points,
+                bands,
+                angles,
+                sources,
+                source_bands,
+                source_angles,
+                frame,
+                side,
+                some,
+                moments,
+            )
     for i in range(out.size):
         out[i] = points[FIELD, columns[i]] * scale + (0.0 if part else load)
     return True

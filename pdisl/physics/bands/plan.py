@@ -8,9 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pdisl.physics.bands.table import EXPONENT
+from pdisl.physics.bands.table import EXPONENT, GROUP
 from pdisl.support.arrays import Array
-from pdisl.support.simd import WIDTH
 
 # Rough seconds on one core: for a near pair, and for one mode of one source or target.
 _PER_PAIR, _PER_MODE = 5e-10, 6e-10
@@ -20,7 +19,7 @@ _PER_POINT, _PER_SORTED_POINT, _PER_SORT = 5e-9, 8e-8, 2e-5
 _MODES = np.unique(np.floor(1.15 ** np.arange(80))) - 1
 _REACHES = EXPONENT / (2 * math.pi * (_MODES + 0.999))
 # Larger bands make more pairs near, and smaller ones have more moments to carry.
-_SIZES = WIDTH * np.clip(np.rint(np.sqrt(_MODES)), 4, 32)
+_SIZES = GROUP * np.clip(np.rint(np.sqrt(_MODES) / 4), 1, 8)
 # So many targets stand for all.
 _SAMPLE = 32
 

@@ -23,9 +23,17 @@ ALONG, ACROSS, SIGN, FIELD, SQUARE = range(5)
 DEPTH, DECAY, REAL, IMAGINARY, _ROWS = range(5, 15, 2)
 # Numba would compile a function anew for each plain number that it is given.
 LOW, HIGH = np.arange(2).astype(np.int64)
-# The columns of the list of bands: a band's points, and the bands of sources that are near it.
-# Those are counted on through the images, so that −1 is the last band of the image below.
-START, STOP, FIRST_NEAR, END_NEAR = range(4)
+# The columns of the list of bands: a band's points; its entries in the list of links; and for
+# each side the nearest band of sources that is not linked to it.
+START, STOP, FIRST_LINK, END_LINK, BEYOND = range(5)
+# A link joins a band to a near band of sources, or to an image of one. Its columns are that band,
+# the angle across from low edge to low edge, exp(−RISE), and half the distance to the image.
+PARTNER, RISE, FADING, HALF_SHIFT = range(4)
+# Angles across, by [band, side, one of these]: to the band BEYOND, to this edge from that of the
+# band before, and on to that of the last band.
+FROM_BEYOND, FROM_PREVIOUS, TO_LAST = range(3)
+# So many columns are worked on at once, which may reach beyond a band.
+GROUP = 4 * WIDTH
 # A mode that has decayed by this exponent is left out, which costs 1e-12 of a pair's stress.
 EXPONENT = 31.0
 
@@ -43,29 +51,19 @@ class Bands:
         self.columns = np.empty(across.size, np.int64)
         self.bands = _divide(across, order, reach, size, self.columns)
         # Rows that were a power of two apart would push each other out of the cache.
-        self.points = aligned_table(_ROWS, (int(self.bands[-1, STOP]) // 16 + 1) * 16 + 8)
-        _fill(self.points, self.bands, self.columns, across, signs, width)
+        columns = (int(self.bands[-1, STOP]) // GROUP + 2) * GROUP + GROUP // 2
+        self.points = aligned_table(_ROWS, columns)
+        self.edges = np.empty((len(self.bands), 2))
+        self.angles = np.empty((len(self.bands), 2, 3))
+        _fill(self.points, self.bands, self.edges, self.columns, across, signs, width)
 
-    def face(self, sources: "Bands", span: float, reach: float) -> float:
-        """Find the near bands, given the period across. Return the least gap to any other."""
-        return _find_near(self.points, self.bands, sources.points, sources.bands, span, reach)
-
-
-@kernel
-def edge(points: Array, bands: Indices, band: int, side: int) -> float:
-    return points[ACROSS, bands[band, START] if side == LOW else bands[band, STOP] - 1]
-
-
-@kernel
-def gap(points: Array, bands: Indices, index: int, side: int, place: float, span: float) -> float:
-    """From this side of a band, or of an image of one, outwards to a place."""
-    image, band = divmod(index, len(bands))
-    ahead = place - edge(points, bands, band, side)
-    if image:
-        if span == math.inf:
-            return math.inf if (image < 0) == (side == HIGH) else -math.inf
-        ahead -= image * span
-    return ahead if side == HIGH else -ahead
+    def link(self, sources: "Bands", width: float, span: float, reach: float) -> Array:
+        """The list of links, given the periods along and across. Among themselves, upwards only."""
+        mutual, radians = sources is self, 2 * math.pi / width
+        return _link(
+            self.edges, self.bands, self.angles, sources.edges, sources.angles, mutual, radians,
+            span, reach,
+        )  # fmt: skip
 
 
 @kernel
@@ -87,7 +85,7 @@ def move(points: Array, columns: Indices, along: Array, width: float) -> bool:
 
 @kernel
 def _divide(across: Array, order: Indices, reach: float, size: int, columns: Indices) -> Indices:
-    bands = np.empty((across.size, 4), np.int64)
+    bands = np.empty((across.size, BEYOND + 2), np.int64)
     band, column, start, lowest = -1, 0, 0, -math.inf
     for i in order:
         if column - start == size or across[i] - lowest > reach:
@@ -101,32 +99,79 @@ def _divide(across: Array, order: Indices, reach: float, size: int, columns: Ind
 
 @kernel
 def _fill(
-    points: Array, bands: Indices, columns: Indices, across: Array, signs: Array, width: float
+    points: Array,
+    bands: Indices,
+    edges: Array,
+    columns: Indices,
+    across: Array,
+    signs: Array,
+    width: float,
 ) -> None:
     for i in range(across.size):
         points[ACROSS, columns[i]], points[SIGN, columns[i]] = across[i], signs[i]
     for band in range(len(bands)):
-        for side in range(2):
-            outermost = edge(points, bands, band, side)
-            for j in range(bands[band, START], bands[band, STOP]):
-                depth = 2 * math.pi / width * abs(points[ACROSS, j] - outermost)
+        start, stop = bands[band, START], bands[band, STOP]
+        edges[band, LOW], edges[band, HIGH] = points[ACROSS, start], points[ACROSS, stop - 1]
+        for j in range(start, stop):
+            for side in range(2):
+                depth = 2 * math.pi / width * abs(points[ACROSS, j] - edges[band, side])
                 points[DEPTH + side, j], points[DECAY + side, j] = depth, math.exp(-depth)
-                points[SQUARE, j] = points[DECAY + LOW, j] ** 2
+            points[SQUARE, j] = points[DECAY + LOW, j] ** 2
 
 
 @kernel
-def _find_near(
-    points: Array, bands: Indices, sources: Array, source_bands: Indices, span: float, reach: float
-) -> float:
-    first = end = -(int(reach / span) + 2) * len(source_bands)
-    least = math.inf
+def _gap(edges: Array, index: int, side: int, place: float, span: float) -> float:
+    """From one side of a band outwards to a place. Band −1 is the last of the image below."""
+    image = index // len(edges)
+    ahead = place - edges[index - image * len(edges), side] - (image * span if image else 0.0)
+    return ahead if side == HIGH else -ahead
+
+
+@kernel
+def _link(
+    edges: Array,
+    bands: Indices,
+    angles: Array,
+    source_edges: Array,
+    source_angles: Array,
+    mutual: bool,
+    radians: float,
+    span: float,
+    reach: float,
+) -> Array:
+    count = len(source_edges)
+    for band in range(count):
+        for side in range(2):
+            before, last = (band - 1, count - 1) if side == HIGH else (band + 1, 0)
+            step = _gap(source_edges, before, side, source_edges[band, side], span)
+            rest = abs(source_edges[last, side] - source_edges[band, side])
+            source_angles[band, side, FROM_PREVIOUS] = radians * step
+            source_angles[band, side, TO_LAST] = radians * rest
+    below = above = -(int(reach / span) + 2) * count
+    total = 0
     for band in range(len(bands)):
-        low, high = edge(points, bands, band, LOW), edge(points, bands, band, HIGH)
-        while gap(sources, source_bands, first, HIGH, low, span) >= reach:
-            first += 1
-        while gap(sources, source_bands, end, LOW, high, span) < reach:
-            end += 1
-        bands[band, FIRST_NEAR], bands[band, END_NEAR] = first, end
-        least = min(least, gap(sources, source_bands, first - 1, HIGH, low, span))
-        least = min(least, gap(sources, source_bands, end, LOW, high, span))
-    return least
+        low, high = edges[band, LOW], edges[band, HIGH]
+        while _gap(source_edges, below + 1, HIGH, low, span) >= reach:
+            below += 1
+        while _gap(source_edges, above, LOW, high, span) < reach:
+            above += 1
+        angles[band, LOW, FROM_BEYOND] = radians * _gap(source_edges, below, HIGH, low, span)
+        angles[band, HIGH, FROM_BEYOND] = radians * _gap(source_edges, above, LOW, high, span)
+        bands[band, BEYOND + LOW], bands[band, BEYOND + HIGH] = below, above
+        bands[band, FIRST_LINK] = total
+        total += above - (band if mutual else below + 1)
+        bands[band, END_LINK] = total
+    links = np.empty((total, 4))
+    for band in range(len(bands)):
+        for link in range(bands[band, FIRST_LINK], bands[band, END_LINK]):
+            index = bands[band, BEYOND + HIGH] + link - bands[band, END_LINK]
+            rise, image = (
+                radians * _gap(source_edges, index, LOW, edges[band, LOW], span),
+                index // count,
+            )
+            links[link, PARTNER], links[link, RISE] = index % count, rise
+            links[link, FADING] = math.exp(-rise)
+            links[link, HALF_SHIFT] = image * span / 2 if image else 0.0
+        for side in range(2):
+            bands[band, BEYOND + side] %= count
+    return links
