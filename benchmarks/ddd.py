@@ -27,7 +27,7 @@ from scipy.integrate import solve_ivp
 
 from pdisl.ddd.forces.choice import choose_interaction
 from pdisl.ddd.forces.direct import DirectSum
-from pdisl.ddd.forces.fast import SUMMARY_BYTES
+from pdisl.ddd.forces.multipole.essential import ROOT_BYTES
 from pdisl.parallel.petsc import PETSc
 from pdisl.support.arrays import Array
 
@@ -257,7 +257,7 @@ def _many_ranks(most: int) -> Iterator[Row]:
     # a fixed size for each rank, and the messages of both with the logarithm of the ranks.
     messages, size = sent["fast", most]
     messages += (messages - sent["fast", half][0]) * math.log2(1000 / most)
-    size += SUMS_IN_A_STEP * SUMMARY_BYTES * (1000 - most)
+    size += SUMS_IN_A_STEP * ROOT_BYTES * (1000 - most)
     name = "DDD fast sum on 1,000 ranks: kB that a rank sends in a step"
     note = f"a projection, not a measurement; {messages:.0f} messages"
     yield Row(name, size / 1e3, None, at_least=False, note=note)

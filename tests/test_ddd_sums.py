@@ -8,7 +8,6 @@ from hypothesis import strategies as st
 from on_ranks.ddd_cases import SHAPES, row, summed_velocities, textbook_velocities, two_rows
 
 from pdisl.ddd.forces.choice import choose_interaction
-from pdisl.ddd.forces.tree import Tree
 from pdisl.ddd.implicit.neighbours import near_jacobian
 
 SUMS = ("direct", "fast")
@@ -96,15 +95,6 @@ def test_auto_takes_the_fast_sum_for_large_counts_only():
     rows = [np.arange(count) / count for count in (500, 5000)]
     names = [choose_interaction(two_rows(x, x, 0.1), "auto").name for x in rows]
     assert names == ["direct", "fast"]
-
-
-def test_the_tree_sent_to_a_neighbouring_rank_grows_only_as_a_logarithm():
-    sizes = []
-    for count in (2000, 200_000):
-        tree = Tree(count)
-        tree.fill(np.linspace(0, 0.1, count), np.ones(count))
-        sizes.append(tree.locally_essential(0.15, 0.05).size)
-    assert sizes[1] < 2.5 * sizes[0] < 2000
 
 
 def test_the_near_jacobian_of_few_dislocations_is_the_whole_jacobian():

@@ -19,11 +19,14 @@ class Route:
 
     def __init__(self, comm: Any, targets: np.ndarray) -> None:
         self._comm = comm
-        self._order = np.argsort(targets, kind="stable")
+        # NumPy sorts short integers in linear time.
+        self._order = np.argsort(targets.astype(np.min_scalar_type(comm.size)), kind="stable")
         sent = np.bincount(targets, minlength=comm.size)
         received = np.empty_like(sent)
         comm.Alltoall(sent, received)
-        self._sent, self._received = _parts(sent), _parts(received)
+        self._sent = _parts(sent)
+        # Which of the arrivals come from each rank.
+        self.received = _parts(received)
         self.arrivals = int(received.sum())
 
     @classmethod
@@ -43,12 +46,13 @@ class Route:
 
     def forward(self, values: np.ndarray) -> np.ndarray:
         """What arrives here, in order of the senders' ranks."""
-        return self._exchange(values[self._order], self._sent, self._received, self.arrivals)
+        ordered = values.take(self._order, axis=0)
+        return self._exchange(ordered, self._sent, self.received, self.arrivals)
 
     def back(self, answers: np.ndarray) -> np.ndarray:
         """From an answer for each arrival, those for this rank's own items."""
         given = np.ascontiguousarray(answers)
-        received = self._exchange(given, self._received, self._sent, self._order.size)
+        received = self._exchange(given, self.received, self._sent, self._order.size)
         ordered = np.empty_like(received)
         ordered[self._order] = received
         return ordered

@@ -8,15 +8,15 @@ from pdisl.ddd.forces.interaction import Interaction
 
 # Rough seconds on one core: for an ordered pair in the direct sum, for a dislocation in the fast
 # sum, and for the fast sum's messages. They are fixed, so that a run always chooses alike.
-_PER_PAIR, _PER_DISLOCATION, _PER_EXCHANGE = 2e-10, 5e-7, 2e-4
+_PER_PAIR, _PER_DISLOCATION, _PER_EXCHANGE = 2e-10, 3e-7, 4e-4
 
 
 def choose_interaction(dislocations: Dislocations, summation: str) -> Interaction:
-    """A method that suits the dislocations' geometry. Two planes have a direct and a fast one."""
-    if dislocations.plane_gap is None:
-        return AllPairs(dislocations)
+    """Collective. Two planes have a direct sum of their own."""
     if summation == "auto":
         count, ranks = dislocations.layout.size, dislocations.layout.comm.size
         fast = _PER_DISLOCATION * count / ranks + _PER_EXCHANGE * (ranks > 1)
         summation = "fast" if fast < _PER_PAIR * count**2 / ranks else "direct"
-    return FastSum(dislocations) if summation == "fast" else DirectSum(dislocations)
+    if summation == "fast":
+        return FastSum(dislocations)
+    return AllPairs(dislocations) if dislocations.plane_gap is None else DirectSum(dislocations)
