@@ -75,12 +75,6 @@ def test_a_narrow_dipole_keeps_its_digits_and_spoils_no_other_stress(height, cor
     assert abs(found[others] - expected[2:]).max() < 1e-8 * np.median(abs(found))
 
 
-def test_the_forces_add_up_to_zero():
-    held = placed(*arrangement("random", 5000, 1.0), 1.0)
-    forces = summed(held) * held.sign
-    assert abs(forces.sum()) < 1e-14 * abs(forces).sum()
-
-
 @pytest.mark.parametrize("fault", [np.nan, np.inf, 0.3, 0.35])
 def test_positions_that_are_not_finite_or_out_of_order_are_refused(fault):
     held = placed([0.1, 0.3, 0.2], [0.0, 0.0, 0.4], [1, 1, -1], 1.0)

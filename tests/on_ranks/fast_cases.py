@@ -4,8 +4,8 @@ import json
 import math
 
 import numpy as np
-
 from on_ranks.ddd_cases import joined, scattered_problem
+
 from pdisl.ddd.dislocations import Dislocations
 from pdisl.ddd.forces.choice import choose_interaction
 from pdisl.parallel.petsc import MPI
@@ -107,7 +107,9 @@ def most_held(comm, pattern, height, count=48_000):
     dislocations = placed(*arrangement(pattern, count, height), height, comm)
     method = choose_interaction(dislocations, "fast")
     method.stresses(dislocations.x, 0.0, np.empty_like(dislocations.x))
-    return comm.allreduce(4 * (len(method._tree.blocks) + len(method._others.blocks)), MPI.MAX) / count
+    return (
+        comm.allreduce(4 * (len(method._tree.blocks) + len(method._others.blocks)), MPI.MAX) / count
+    )
 
 
 def main(comm):
@@ -122,7 +124,12 @@ def main(comm):
         errors[f"only {count}"] = error_on_ranks(comm, "random", count, 1.0)
     held = {
         pattern: most_held(comm, pattern, height)
-        for pattern, height in (("random", 1.0), ("pile-ups", None), ("walls", 1.0), ("cluster", 1.0))
+        for pattern, height in (
+            ("random", 1.0),
+            ("pile-ups", None),
+            ("walls", 1.0),
+            ("cluster", 1.0),
+        )
     }
     return {"errors": errors, "repeats": repeats_itself(comm), "held": held}
 

@@ -14,9 +14,9 @@ from pdisl.ddd.forces.multipole.domains import Domains
 from pdisl.ddd.forces.multipole.essential import exchange
 from pdisl.ddd.forces.multipole.images import Periods
 from pdisl.ddd.forces.multipole.tree import Tree
-from pdisl.support.simd import WIDTH
 from pdisl.parallel.petsc import MPI
 from pdisl.support.arrays import Array
+from pdisl.support.simd import WIDTH
 
 # The error allowed, as a part of the largest stress.
 ACCURACY = 1e-8
@@ -55,7 +55,7 @@ class FastSum(Interaction):
         return True
 
     def _sum(self, points: Array, fields: Array) -> None:
-        """Where the forces nearly cancel, as in a lattice, it takes a second pass to be accurate."""
+        """Where the forces nearly cancel, as in a lattice, a second pass takes more terms."""
         self._tree.grow(points)
         self._pass(self._decay, fields)
         if self._decay == _FINEST_DECAY:

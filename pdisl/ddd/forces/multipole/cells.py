@@ -10,9 +10,9 @@ any size (Callahan and Kosaraju's fair split, J. ACM 42 (1995) 67). Three tables
 
 import numpy as np
 
-from pdisl.support.simd import WIDTH, Vector, borrowed, element, larger, load, store
 from pdisl.support.arrays import Array
 from pdisl.support.compiled import kernel, strict_kernel
+from pdisl.support.simd import WIDTH, Vector, borrowed, element, larger, load, store
 
 X, Y, SIGN, PLACE = range(WIDTH)
 # LOW, HIGH and CENTRE take two columns each: add X or Y.

@@ -10,12 +10,12 @@ import math
 import numpy as np
 
 from pdisl.ddd.forces.multipole.cells import X, Y, bounds, partition
-from pdisl.support.simd import WIDTH, element
 from pdisl.ddd.layout import Indices, Layout
 from pdisl.parallel.petsc import MPI
 from pdisl.parallel.routing import Route
 from pdisl.support.arrays import Array
 from pdisl.support.compiled import kernel
+from pdisl.support.simd import WIDTH, element
 
 # The sample has so many points for each rank. With few ranks it is worth having more.
 SAMPLES_PER_RANK, _FULL_SAMPLE = 64, 4096

@@ -14,7 +14,6 @@ from pdisl.ddd.forces.multipole.cells import (
     BLOCK_X,
     BLOCK_Y,
     CENTRE,
-    COUNT,
     FIRST,
     HIGH,
     LEFT,
@@ -24,11 +23,20 @@ from pdisl.ddd.forces.multipole.cells import (
     X,
     Y,
 )
-from pdisl.ddd.forces.multipole.images import IMAGES, OTHER, OWN, PLACES, SHIFT, WEIGHTS, Periods, split
+from pdisl.ddd.forces.multipole.images import (
+    IMAGES,
+    OTHER,
+    OWN,
+    PLACES,
+    SHIFT,
+    WEIGHTS,
+    Periods,
+    split,
+)
 from pdisl.ddd.forces.multipole.series import ORDER, evaluate, translate
-from pdisl.support.simd import Vector, borrowed, broadcast, element, load, store, totals
 from pdisl.support.arrays import Array
 from pdisl.support.compiled import kernel, strict_kernel
+from pdisl.support.simd import Vector, borrowed, broadcast, element, load, store, totals
 
 # Cells, blocks, multipole series and local series.
 Tables = tuple[Array, Array, Array, Array]

@@ -28,8 +28,8 @@ from pdisl.ddd.forces.multipole.series import (
     hand_downwards,
 )
 from pdisl.ddd.forces.multipole.traversal import Tables, interact
-from pdisl.support.simd import aligned_table
 from pdisl.support.arrays import Array
+from pdisl.support.simd import aligned_table
 
 
 class Tree:
