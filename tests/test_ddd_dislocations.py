@@ -8,7 +8,6 @@ from on_ranks.ddd_cases import random_problem, scattered_problem, sine_problem, 
 from pdisl.ddd.dislocations import Dislocations
 from pdisl.ddd.error_scale import ErrorScale
 from pdisl.ddd.forces.direct import DirectSum
-from pdisl.ddd.forces.fast import FastSum
 from pdisl.parallel.petsc import MPI
 from pdisl.physics.problem import Problem
 from pdisl.physics.scales import Scales
@@ -66,8 +65,7 @@ def test_any_stretch_of_a_random_start_is_that_of_numpys_numbers():
         np.testing.assert_array_equal(drawn.places(owned), expected.places(owned))
 
 
-@pytest.mark.parametrize("method", [DirectSum, FastSum])
-def test_the_two_plane_sums_refuse_any_other_case(method):
+def test_the_two_plane_sum_refuses_any_other_case():
     assert two_rows([0.0], [0.1], 0.25).plane_gap == 0.25
     with pytest.raises(ValueError, match="plane of positives and one of negatives"):
-        method(scattered())
+        DirectSum(scattered())
