@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from pdisl.driver.simulate import simulate
     from pdisl.physics.closures.interface import Closure
     from pdisl.results.reading import Results, Series, open_results
-    from pdisl.results.writing import Snapshot
+    from pdisl.results.snapshot import Snapshot
     from pdisl.runfile import Run, describe, load
 
 __version__ = "0.1.0"
@@ -38,7 +38,7 @@ _HOMES = {
     "Results": "results.reading",
     "Run": "runfile",
     "Series": "results.reading",
-    "Snapshot": "results.writing",
+    "Snapshot": "results.snapshot",
     "describe": "runfile",
     "load": "runfile",
     "open_results": "results.reading",

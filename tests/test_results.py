@@ -12,8 +12,9 @@ import pdisl
 from pdisl.parallel.petsc import MPI
 from pdisl.results.datasets import declared_datasets, snapshot_bytes
 from pdisl.results.layout import FORMAT_VERSION
+from pdisl.results.memory import MemoryStore
 from pdisl.results.reading import Series, read_series
-from pdisl.results.writing import FileStore, MemoryStore
+from pdisl.results.writing import FileStore
 from pdisl.support.hdf5 import h5py
 from pdisl.support.schema import Axis, Field, Schema, cell_centres
 

@@ -18,9 +18,11 @@ from pdisl.results.checkpoints import Checkpoints
 from pdisl.results.cycles import last_cycle
 from pdisl.results.datasets import declared_datasets
 from pdisl.results.layout import FORMAT_VERSION
+from pdisl.results.memory import MemoryStore
 from pdisl.results.reading import Series, amplitude_ratio, initial_amplitude
 from pdisl.results.shared_file import writes_in_parallel
-from pdisl.results.writing import FileStore, MemoryStore
+from pdisl.results.tables import declared_tables
+from pdisl.results.writing import FileStore
 from pdisl.runfile.messages import in_words
 from pdisl.runfile.run import portable_files, snapshot_times, tracked_mode
 from pdisl.support.errors import InputError, RunError
@@ -127,7 +129,8 @@ class ModelRun:
         }
         if isinstance(loop.store, MemoryStore):
             store, datasets = loop.store, declared_datasets(run, self._schema)
-            return record, Series(run, store.arrays(), datasets, attributes, store.cycles)
+            tables = {name: table.columns() for name, table in store.tables.items()}
+            return record, Series(run, store.arrays(), datasets, attributes, store.cycles, tables)
         return record, None
 
     def _report_progress(self, time: float) -> None:
@@ -151,19 +154,25 @@ class ModelRun:
 
     def _open_loop(self, attributes: dict[str, Any]) -> TimeLoop:
         request, comm, model, name = self._request, self._comm, self._model, self._name
-        store: FileStore | MemoryStore = MemoryStore(comm, self._schema)
-        checkpoints = None
+        run, schema = request.run, self._schema
+        store: FileStore | MemoryStore
+        checkpoints = checkpoint = None
         if request.folder:
-            path, times = request.folder / f"{name}.h5", snapshot_times(request.run, name)
-            store = FileStore(comm, path, request.run, self._schema, times, attributes)
-            checkpoints = Checkpoints(comm, request.folder, name, model.owned)
+            checkpoints = Checkpoints(comm, request.folder, name, model.parts)
+            checkpoint = checkpoints.load()
+            secured = checkpoint.record.get("unmarked", (0, ())) if checkpoint else (0, ())
+            path, times = request.folder / f"{name}.h5", snapshot_times(run, name)
+            store = FileStore(comm, path, run, schema, times, attributes, secured)
             if comm.size > 1 and not writes_in_parallel(comm):
                 self._note("this h5py has no MPI driver, so rank 0 writes for all ranks")
+        else:
+            store = MemoryStore(comm, schema, declared_tables(run, name, schema))
         loop = TimeLoop(
             comm,
             name,
             request.run,
             model,
+            schema,
             store,
             checkpoints,
             Interruptions(comm, request.run.time.checkpoint_interval, request.deadline),
@@ -171,11 +180,9 @@ class ModelRun:
             self._report_progress,
         )
         # Without the snapshots that came before it, a checkpoint would leave a gap in the results.
-        if checkpoints and store.times:
-            if checkpoint := checkpoints.load():
-                loop.resume(checkpoint)
-            for path in checkpoints.damaged:
-                self._note(f"{path} is damaged; going on from {self._at(loop.clock.time)}")
+        loop.start(checkpoint if store.times else None)
+        for path in checkpoints.damaged if checkpoints and store.times else ():
+            self._note(f"{path} is damaged; going on from {self._at(loop.clock.time)}")
         return loop
 
     def _at(self, time: float) -> str:
@@ -186,7 +193,7 @@ class ModelRun:
         loop = self._loop
         if loop:
             with contextlib.suppress(OSError):
-                loop.store.commit()
+                loop.salvage()
             loop.store.close()
         if isinstance(error, PETSc.Error):
             cause = f"PETSc failed ({explain(error)})"

@@ -13,7 +13,7 @@ from pdisl.results.folder import check_target
 from pdisl.runfile import Run
 
 if TYPE_CHECKING:
-    from pdisl.results.writing import Snapshot
+    from pdisl.results.snapshot import Snapshot
 
 
 @dataclass(frozen=True)

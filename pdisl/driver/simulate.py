@@ -19,7 +19,7 @@ from pdisl.support.errors import InputError
 
 if TYPE_CHECKING:
     from pdisl.results.reading import Results, Series
-    from pdisl.results.writing import Snapshot
+    from pdisl.results.snapshot import Snapshot
 
 
 def simulate(

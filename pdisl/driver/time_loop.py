@@ -10,11 +10,16 @@ from typing import Any
 import numpy as np
 
 from pdisl.driver.cycle_recorder import CycleRecorder
+from pdisl.driver.slip_goal import step_up_to_slip
+from pdisl.driver.steady import Landmark, Mark
+from pdisl.driver.step_recorder import StepRecorder
 from pdisl.parallel.collective import agreed
 from pdisl.parallel.interruptions import Interruptions
 from pdisl.parallel.petsc import MPI, log_event
 from pdisl.results.checkpoints import EARLIER, Checkpoint, Checkpoints
-from pdisl.results.writing import FileStore, MemoryStore, Snapshot
+from pdisl.results.memory import MemoryStore
+from pdisl.results.snapshot import Snapshot
+from pdisl.results.writing import FileStore
 from pdisl.runfile import Run
 from pdisl.runfile.run import schedule, tracked_mode
 from pdisl.runfile.schedule import SAME_TIME
@@ -23,11 +28,10 @@ from pdisl.stepping.model import Model
 from pdisl.stepping.stepper import StepLimitError, Stepper
 from pdisl.support.arrays import Array
 from pdisl.support.errors import RunError
+from pdisl.support.schema import Schema
 
 REACHED_END = "reached the end time"
 
-# The share of a target slip by which a run may miss it.
-_SLIP_TOLERANCE = 1e-6
 # Time errors leave densities slightly negative beside an empty region. The mean density is 1.
 _MOST_NEGATIVE_DENSITY = -0.25
 
@@ -43,6 +47,7 @@ class TimeLoop:
     model_name: str
     run: Run
     model: Model
+    schema: Schema
     store: FileStore | MemoryStore
     checkpoints: Checkpoints | None
     interruptions: Interruptions
@@ -64,32 +69,51 @@ class TimeLoop:
         self._finish_reason: str | None = None
         self._stop_reason: str | None = None
         # The last snapshot, against which a steady state is recognised.
-        self._earlier: Snapshot | None = None
-        self._earlier_densities: Array = np.empty(0)
+        self._earlier: Landmark | None = None
         self._cycles: CycleRecorder | None = None
         if planned.period:
             self._cycles = CycleRecorder(
                 planned, self.store.cycles, self._stress_and_slip, self._amplitude
             )
-            self._cycles.start(self.clock)
+        self.steps: StepRecorder | None = None
+        if "history" in self.store.tables:
+            self.steps = StepRecorder(
+                self.run, self.model, self.store.tables, self._stress_at, self.count
+            )
+        # Such runs are chaotic, and on other ranks take another course. Their snapshots therefore
+        # become whole only with a checkpoint, so that none is ever computed twice.
+        self._tied = bool(self.steps and self.checkpoints)
+        self._at_last_snapshot: Checkpoint | None = None
 
     @property
     def clock(self) -> Clock:
         return self.stepper.clock
 
-    def resume(self, checkpoint: Checkpoint) -> None:
-        record, fields = checkpoint.record, checkpoint.fields
-        if record["earlier"]:
-            # Only the model can turn fields into densities, so it takes the earlier ones first.
-            self._fill(
-                {name: fields[EARLIER + name] for name in self.model.fields()}, record["memory"]
-            )
-            self._keep_as_earlier(dataclasses.replace(self.snapshot(), **record["earlier"]))
-        self._fill(fields, record["memory"])
-        self.stepper = Stepper(self.model, Clock(**record["clock"]))
-        self._last_landing = record.get("landed", self.clock.time)
+    def start(self, checkpoint: Checkpoint | None) -> None:
+        """From the beginning, or from a checkpoint."""
+        record = checkpoint.record if checkpoint else {}
+        if checkpoint:
+            self._resume(checkpoint)
+        for name, table in self.store.tables.items():
+            table.truncate(record.get("rows", {}).get(name, 0))
+        if not checkpoint:
+            self._list_events()
         if self._cycles:
             self._cycles.start(self.clock, record.get("cycles"))
+        if self.steps:
+            self.steps.start(self.clock, record.get("steps"))
+
+    def _resume(self, checkpoint: Checkpoint) -> None:
+        record, fields = checkpoint.record, checkpoint.fields
+        then = {n.removeprefix(EARLIER): fields[n] for n in fields if n.startswith(EARLIER)}
+        if record["earlier"]:
+            # Only the model can turn fields into densities, so it takes the earlier ones first.
+            self.model.restore(then, dict(record.get("earlier_memory") or record["memory"]))
+            self._earlier = Landmark(self.model, Mark(**record["earlier"]))
+        now = {name: fields[name] for name in fields if not name.startswith(EARLIER)}
+        self.model.restore(now, dict(record["memory"]))
+        self.stepper = Stepper(self.model, Clock(**record["clock"]))
+        self._last_landing = record.get("landed", self.clock.time)
         if record["stop_conditions"] == stop_conditions(self.run):
             self._finish_reason = record["finished"]
 
@@ -98,6 +122,7 @@ class TimeLoop:
         self.stepper.monitor()
         if self.clock.steps == 0:
             self._store_snapshot()
+        self._stop_reason = self._stop_reason or self.model.halt()
         self.interruptions.start()
         while not (self._has_ended() or self._stop_reason):
             try:
@@ -118,17 +143,36 @@ class TimeLoop:
             # Too soon after that time for one double to tell, yet not the state that it had.
             now = math.nextafter(now, math.inf)
         numbers = *self._stress_and_slip(), self._amplitude()
-        return Snapshot(self.model_name, now, *numbers, self._copy_fields(), dict(self.model.owned))
+        self.stepper.tell_epoch()
+        readings = self.model.readings(self.clock.elapsed)
+        owned = self.model.owned | {name: range(part.size) for name, part in readings.items()}
+        return Snapshot(self.model_name, now, *numbers, self._copy_fields() | readings, owned)
+
+    def count(self) -> int:
+        """Of cells or dislocations."""
+        names = {field.axes: field.name for field in self.schema.fields if field.kind == "state"}
+        return self.comm.allreduce(sum(len(self.model.owned[name]) for name in names.values()))
+
+    def salvage(self) -> None:
+        """After a failure: make whole the snapshots that came before it."""
+        if not self._tied:
+            self.store.commit()
+        elif checkpoint := self._at_last_snapshot:
+            self.store.commit(lambda: self._save(checkpoint))
 
     def _has_ended(self) -> bool:
         return bool(self._finish_reason) or self.clock.time >= self.end
 
     def _stress_and_slip(self) -> tuple[float, float]:
-        clock, slip = self.clock, self.model.slip()
+        slip = self.model.slip()
+        return self._stress_at(slip), slip
+
+    def _stress_at(self, slip: float) -> float:
+        clock = self.clock
         if clock.epoch != self._history_epoch:
             self._history_epoch = clock.epoch
             self._recent_history = self._history.since(clock.epoch)
-        return self._recent_history.stress(clock.elapsed, slip), slip
+        return self._recent_history.stress(clock.elapsed, slip)
 
     def _amplitude(self) -> float:
         return self.model.amplitude(self._mode)
@@ -143,17 +187,34 @@ class TimeLoop:
             self._step(target)
             if landed := self.clock.time == target:
                 self._last_landing = target
-            if self._cycles and self.clock.steps > steps:
-                self._cycles.after_step(self.clock, landed)
+            if self.clock.steps > steps:
+                self._record_step(landed)
             if self._finish_reason or (landed and stores):
                 self._store_snapshot()
             self.report_progress(self.clock.time)
             due = self.interruptions.agree(self.store.wants_commit())
-            self._stop_reason = self._stop_reason or due.stop
-            if due.checkpoint and not self._stop_reason:
+            self._stop_reason = self._stop_reason or self.model.halt() or due.stop
+            if self._stop_reason:
+                return
+            if due.checkpoint or (due.commit and self._tied):
                 self._save_checkpoint()
             elif due.commit:
                 self._commit()
+
+    def _record_step(self, landed: bool) -> None:
+        had_events = self._list_events()
+        if self._cycles:
+            self._cycles.after_step(self.clock, landed)
+        if self.steps:
+            self.steps.after_step(self.clock, had_events)
+
+    def _list_events(self) -> bool:
+        events = self.model.take_events()
+        if not (events and len(events["t"])):
+            return False
+        times = np.minimum(self.clock.epoch + np.asarray(events["t"]), self.clock.time)
+        self.store.tables["events"].extend({**events, "t": times})
+        return True
 
     def _next_target(self) -> tuple[float, bool]:
         """The next time on which a step must land, and whether it is that of a snapshot."""
@@ -171,23 +232,7 @@ class TimeLoop:
         goal = self.run.time.stop_at_slip
         if goal is None:
             self.stepper.step_towards(target)
-            return
-        fields, memory = self._copy_fields(), dict(self.model.memory())
-        start = dataclasses.replace(self.clock)
-        slip = start_slip = self.model.slip()
-        while abs(start_slip) < goal * (1 - _SLIP_TOLERANCE):
-            self.stepper.step_towards(target)
-            slip = self.model.slip()
-            if not abs(slip) > goal * (1 + _SLIP_TOLERANCE):
-                break
-            # Too far: take the step again, to where the secant crosses the goal. That is given as
-            # a length, since late in a run no double may lie between the step's two ends.
-            share = (math.copysign(goal, slip) - start_slip) / (slip - start_slip)
-            step = share * (self.clock.elapsed + start.until(self.clock.epoch))
-            self._fill(fields, memory)
-            self.stepper.clock = dataclasses.replace(start, step_size=step)
-            self.model.ts.restartStep()
-        if abs(slip) >= goal * (1 - _SLIP_TOLERANCE):
+        elif step_up_to_slip(self.stepper, target, goal):
             self._finish_reason = "reached the target slip"
 
     def _store_snapshot(self) -> None:
@@ -196,10 +241,10 @@ class TimeLoop:
         snapshot = self.snapshot()
         self._check_state()
         self.store.append(snapshot, final=bool(self._finish_reason))
-        if self.run.time.stop_when_steady:
-            if self._earlier and self._is_steady(self._earlier, snapshot):
-                self._finish_reason = self._finish_reason or "reached a steady state"
-            self._keep_as_earlier(snapshot)
+        if self.run.time.stop_when_steady and self._is_steady(snapshot):
+            self._finish_reason = self._finish_reason or "reached a steady state"
+        if self._tied:
+            self._at_last_snapshot = self._checkpoint()
         _SNAPSHOT_EVENT.end()
         self.snapshot_seconds += time.perf_counter() - started
         if self.callback:
@@ -218,37 +263,40 @@ class TimeLoop:
         if lowest < _MOST_NEGATIVE_DENSITY:
             raise RunError(f"the solver diverged (a density fell to {lowest:.3g})")
 
-    def _keep_as_earlier(self, snapshot: Snapshot) -> None:
-        self._earlier, self._earlier_densities = snapshot, np.array(self.model.densities())
-
-    def _is_steady(self, earlier: Snapshot, snapshot: Snapshot) -> bool:
-        change = abs(self.model.densities() - self._earlier_densities).max(initial=0.0)
-        change = max(self.comm.allreduce(change, op=MPI.MAX), abs(snapshot.stress - earlier.stress))
-        allowed = (self.run.time.stop_when_steady or 0.0) * (snapshot.time - earlier.time)
-        return change < allowed and snapshot.time >= self._history.last_corner()
+    def _is_steady(self, snapshot: Snapshot) -> bool:
+        """Also keeps the present state, to compare the next snapshot with."""
+        events = len(self.store.tables.get("events", ()))
+        # One that is alone on its plane has the same density wherever it is.
+        hidden = self.run.scales.spacing is None or self.schema.varies
+        glide = self.steps.glide if self.steps and hidden else 0.0
+        earlier = self._earlier
+        self._earlier = Landmark(self.model, Mark(snapshot.time, snapshot.stress, events, glide))
+        rate = self._earlier.rate_since(earlier, self.comm) if earlier else math.inf
+        calm = rate < (self.run.time.stop_when_steady or 0.0)
+        return calm and snapshot.time >= self._history.last_corner() and self.model.settled()
 
     def _checkpoint(self) -> Checkpoint:
-        fields = self._copy_fields()
-        earlier = None
-        if self._earlier:
-            fields |= {EARLIER + name: part for name, part in self._earlier.fields.items()}
-            earlier = {"time": self._earlier.time, "stress": self._earlier.stress}
+        fields, owned = self._copy_fields(), dict(self.model.owned)
+        if earlier := self._earlier:
+            fields |= {EARLIER + name: part for name, part in earlier.fields.items()}
+            owned |= {EARLIER + name: part for name, part in earlier.owned.items()}
         record = {
             "clock": dataclasses.asdict(self.clock),
             "memory": dict(self.model.memory()),
             "landed": self._last_landing,
             "cycles": self._cycles.memory() if self._cycles else None,
-            "earlier": earlier,
+            "steps": self.steps.memory() if self.steps else None,
+            "rows": {name: len(table) for name, table in self.store.tables.items()},
+            "unmarked": self.store.unmarked(),
+            "earlier": earlier and dataclasses.asdict(earlier.mark),
+            "earlier_memory": earlier and earlier.memory,
             "finished": self._finish_reason,
             "stop_conditions": stop_conditions(self.run),
         }
-        return Checkpoint(fields, record)
+        return Checkpoint(fields, owned, record)
 
     def _copy_fields(self) -> dict[str, Array]:
         return {name: np.array(part) for name, part in self.model.fields().items()}
-
-    def _fill(self, fields: dict[str, Array], memory: dict[str, float]) -> None:
-        self.model.restore(fields, dict(memory))
 
     def _commit(self) -> None:
         started = time.perf_counter()
@@ -257,13 +305,23 @@ class TimeLoop:
 
     def _save_checkpoint(self) -> None:
         with self.interruptions.checkpointing():
-            # A resumed run cannot go back for a snapshot or a cycle, so those come first.
-            self._commit()
-            self._check_state()
-            if self.checkpoints:
-                _CHECKPOINT_EVENT.begin()
-                self.checkpoints.save(self._checkpoint())
-                _CHECKPOINT_EVENT.end()
+            if self.steps:
+                self.steps.show_present(self.clock)
+            if self._tied:
+                self._check_state()
+                self.store.commit(lambda: self._save(self._checkpoint()))
+                self._at_last_snapshot = None
+            else:
+                # A resumed run cannot go back for a snapshot or a cycle, so those come first.
+                self._commit()
+                self._check_state()
+                self._save(self._checkpoint())
+
+    def _save(self, checkpoint: Checkpoint) -> None:
+        if self.checkpoints:
+            _CHECKPOINT_EVENT.begin()
+            self.checkpoints.save(checkpoint)
+            _CHECKPOINT_EVENT.end()
 
 
 def stop_conditions(run: Run) -> dict[str, float | None]:

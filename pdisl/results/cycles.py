@@ -1,6 +1,7 @@
 """The figures of each whole cycle and a few loops, in memory and as MODEL.cycles.h5."""
 
 import array
+import functools
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -9,13 +10,11 @@ import numpy as np
 
 from pdisl.physics.hysteresis import CYCLE_FIGURES
 from pdisl.results import layout
+from pdisl.results.datasets import common_attributes
+from pdisl.results.tables import Columns, path_beside, read_beside
 from pdisl.runfile import Run
 from pdisl.support.arrays import Array
-from pdisl.support.errors import InputError
 from pdisl.support.files import replacing
-from pdisl.support.hdf5 import open_file
-
-Columns = dict[str, Array]
 
 _COLUMNS = (
     *("cycle", "t", "amplitude", "work", "steps"),
@@ -35,21 +34,13 @@ class CycleLog:
     @classmethod
     def read(cls, snapshots: Path, identity: str) -> "CycleLog":
         """The log that belongs to a file of snapshots; empty if that has none."""
-        log, path = cls(), _path(snapshots)
-        if not path.exists():
+        log = cls()
+        names = [*_COLUMNS, "loop_cycle", *(f"loop_{name}" for name in _LOOP_COLUMNS)]
+        if not (stored := read_beside(snapshots, "cycles", identity, names)):
             return log
-        try:
-            with open_file(path) as file:
-                layout.check_version(file, path)
-                if file.attrs["identity"] != identity:
-                    return log
-                log._columns = {n: array.array("d", file[n][:].tobytes()) for n in _COLUMNS}
-                cycles = file["loop_cycle"][:]
-                points = np.column_stack([file[f"loop_{name}"][:] for name in _LOOP_COLUMNS])
-        except (OSError, KeyError) as error:
-            raise InputError(
-                f"cannot read {path}: {error}. Restore it, or delete it and do without its cycles."
-            ) from None
+        log._columns = {name: array.array("d", stored[name].tobytes()) for name in _COLUMNS}
+        cycles = stored["loop_cycle"]
+        points = np.column_stack([stored[f"loop_{name}"] for name in _LOOP_COLUMNS])
         log._loops = {int(cycle): points[cycles == cycle] for cycle in np.unique(cycles)}
         return log
 
@@ -85,8 +76,10 @@ class CycleLog:
             "cycle": self.table(),
             "point": {"point": np.arange(len(points))} | dict(zip(names, points.T, strict=True)),
         }
-        with replacing(_path(snapshots)) as draft:
-            layout.write_tables(draft, run, tables, attributes)
+        with replacing(path_beside(snapshots, "cycles")) as draft:
+            layout.write_tables(
+                draft, tables, functools.partial(common_attributes, run), attributes
+            )
 
 
 def with_ranges(extremes: Columns) -> Columns:
@@ -102,7 +95,3 @@ def last_cycle(table: Columns) -> dict[str, float]:
     if not table["cycle"].size:
         return {}
     return {"cycles": int(table["cycle"][-1])} | {n: float(table[n][-1]) for n in CYCLE_FIGURES}
-
-
-def _path(snapshots: Path) -> Path:
-    return snapshots.with_suffix(".cycles.h5")

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from pdisl.runfile import Run
-from pdisl.support.schema import Schema
+from pdisl.support.schema import Column, Schema
 
 # The numbers that each snapshot has beside its time.
 SERIES = ("stress", "slip", "amplitude")
@@ -29,6 +29,7 @@ _COMMON = {
     "slip_min": ("lowest slip of the cycle", "slip"),
     "slip_max": ("highest slip of the cycle", "slip"),
     "slip_range": ("range of the slip in the cycle", "slip"),
+    "strain": ("plastic shear strain", None),
     "point": ("index of a point on the kept loops", None),
 }
 # quantity: scaled, natural and SI unit
@@ -39,6 +40,8 @@ _UNITS = {
     "time": ("(1-nu) L^2/(m_g mu b^2 N)", "(1-nu)/(m_g mu)", "s"),
     "slip": ("N b", "b", "m"),
     "work": ("mu b^2 N^2/((1-nu) L)", "mu b/(1-nu)", "J/m^2"),
+    "force": ("mu b^2 N/((1-nu) L)", "mu b/(1-nu)", "N/m"),
+    "velocity": ("m_g mu b^2 N/((1-nu) L)", "m_g mu b/(1-nu)", "m/s"),
 }
 
 
@@ -55,18 +58,42 @@ def declared_datasets(run: Run, schema: Schema) -> dict[str, Dataset]:
     found = {name: Dataset(("t",), common_attributes(run, name)) for name in ("t", *SERIES)}
     for axis in schema.axes:
         found[axis.name] = Dataset((axis.name,), _attributes(run, axis.meaning, axis.quantity))
-    for field in schema.fields:
-        attributes = _attributes(run, field.meaning, field.quantity)
-        found[field.name] = Dataset(("t", field.axis.name), attributes)
+        if axis.varies:
+            meaning = f"entries in use along the axis {axis.name}; the rest are NaN"
+            found[count_name(axis.name)] = Dataset(("t",), _attributes(run, meaning, None))
+    for field in sorted(schema.fields, key=lambda field: field.kind == "constant"):
+        axes = ("t",) * (field.kind != "constant") + tuple(axis.name for axis in field.axes)
+        found[field.name] = Dataset(axes, _attributes(run, field.meaning, field.quantity))
     return found
 
 
+def count_name(axis: str) -> str:
+    """The dataset that gives each snapshot's length along an axis that varies."""
+    return f"{axis}_count"
+
+
+def numbers_of(schema: Schema) -> tuple[str, ...]:
+    """The datasets with one number for each snapshot, beside its time."""
+    return (*SERIES, *(count_name(axis.name) for axis in schema.axes if axis.varies))
+
+
 def snapshot_bytes(schema: Schema) -> int:
-    return 8 * (1 + len(SERIES) + sum(field.axis.size for field in schema.fields))
+    stored = sum(field.size for field in schema.fields if field.kind != "constant")
+    return 8 * (1 + len(numbers_of(schema)) + stored)
+
+
+def strain_per_slip(run: Run) -> float | None:
+    """None where y is open."""
+    scales = run.scales
+    return scales.natural_units()["slip"] / scales.height if scales.height else None
 
 
 def common_attributes(run: Run, name: str) -> dict[str, Any]:
     return _attributes(run, *_COMMON[name.removeprefix("loop_")])
+
+
+def column_attributes(run: Run, column: Column) -> dict[str, Any]:
+    return _attributes(run, column.meaning, column.quantity)
 
 
 def _attributes(run: Run, meaning: str, quantity: str | None) -> dict[str, Any]:
@@ -74,7 +101,12 @@ def _attributes(run: Run, meaning: str, quantity: str | None) -> dict[str, Any]:
         return {"long_name": meaning, "units": "1"}
 
     def size_in(units: dict[str, float]) -> float:
-        return units["stress"] * units["slip"] if quantity == "work" else units[quantity]
+        derived = {
+            "work": units["stress"] * units["slip"],
+            "force": units["stress"] * units["position"] / run.scales.length,
+            "velocity": units["position"] / units["time"],
+        }
+        return (units | derived)[quantity]
 
     scaled, natural, si = _UNITS[quantity]
     attributes = {

@@ -23,9 +23,11 @@ _WRITTEN = (
     "summary.json",
     *(
         f"{model}{kind}.h5"
-        for kind in (".checkpoint.previous", ".checkpoint", ".cycles", "")
+        for kind in (".checkpoint.previous", ".checkpoint", ".cycles")
         for model in MODELS
     ),
+    *(f"ddd.{table}.h5" for table in ("events", "history", "bursts")),
+    *(f"{model}.h5" for model in MODELS),
     *("overview.png", "comparison.png", "fields.png", "cycles.png", "animation.gif"),
     "run.toml",
 )

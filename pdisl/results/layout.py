@@ -1,4 +1,4 @@
-"""Format version 2: how an HDF5 file of results is laid out beforehand, and what it then holds.
+"""Format version 3: how an HDF5 file of results is laid out beforehand, and what it then holds.
 
 All metadata and all disk space are in place before the first snapshot. Writing one then touches
 raw data only, so no kill can damage the file's structure.
@@ -6,26 +6,21 @@ raw data only, so no kill can damage the file's structure.
 
 import contextlib
 import io
-from collections.abc import Iterator, Mapping
+import math
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from pdisl.results.datasets import (
-    SERIES,
-    Dataset,
-    common_attributes,
-    declared_datasets,
-    snapshot_bytes,
-)
+from pdisl.results.datasets import Dataset, declared_datasets, numbers_of
 from pdisl.runfile import Run
 from pdisl.support.errors import InputError
 from pdisl.support.files import reserve
 from pdisl.support.hdf5 import h5py, open_file
 from pdisl.support.schema import Schema
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _BLOCK = 2**18
 _METADATA_BYTES = 2**16
@@ -35,33 +30,74 @@ def lay_out(
     path: Path, run: Run, schema: Schema, slots: int, attributes: Mapping[str, Any]
 ) -> None:
     """Create a file with room for `slots` snapshots, none of them whole."""
-    size = slots * snapshot_bytes(schema) + 8 * schema.items + _METADATA_BYTES
+    datasets = declared_datasets(run, schema)
+    sizes = {"t": slots} | {axis.name: axis.size for axis in schema.axes}
+    shapes = {name: tuple(sizes[axis] for axis in data.axes) for name, data in datasets.items()}
+    size = 8 * sum(map(math.prod, shapes.values())) + _METADATA_BYTES
     with new_file(path, size, attributes) as file:
         allocate(file, "t", (slots,)).make_scale("t")
         for axis in schema.axes:
             allocate(file, axis.name, (axis.size,)).make_scale(axis.name)
             for part in blocks(axis.size):
                 file[axis.name][part.start : part.stop] = axis.values(part)
-        for name, dataset in declared_datasets(run, schema).items():
+        for name, dataset in datasets.items():
             if name not in file:
-                stored = allocate(file, name, tuple(len(file[axis]) for axis in dataset.axes))
+                stored = allocate(file, name, shapes[name])
                 for dimension, scale in zip(stored.dims, dataset.axes, strict=True):
                     dimension.attach_scale(file[scale])
             file[name].attrs.update(dataset.attributes)
-        for name in ("t", *SERIES):
+        for name in ("t", *numbers_of(schema)):
             file[name][:] = np.nan
 
 
+def copy_snapshots(old: Any, new: Any, count: int) -> None:
+    """The first `count`, into a file that may have more slots and longer axes."""
+    for name, dataset in stored_datasets(old).items():
+        source, target = old[name], new[name]
+        if dataset.axes == ("t",):
+            target[:count] = source[:count]
+        elif dataset.axes != (name,):
+            rows = [(row,) for row in range(count)] if "t" in dataset.axes else [()]
+            for row in rows:
+                _copy_field(source, target, row)
+
+
+def _copy_field(source: Any, target: Any, row: tuple[int, ...]) -> None:
+    *outer, length = source.shape[len(row) :]
+    if outer:
+        together = max(_BLOCK // length, 1)
+        starts = range(0, outer[0], together)
+        heads = [(*row, slice(start, start + together)) for start in starts]
+    else:
+        heads = [row]
+    for head in heads:
+        for part in blocks(length):
+            place = (*head, slice(part.start, part.stop))
+            target[place] = source[place]
+        if target.shape[-1] > length:
+            target[(*head, slice(length, None))] = np.nan
+
+
 def stored_datasets(file: Any) -> dict[str, Dataset]:
-    """What a file of snapshots says of itself: the datasets along its time, and their axes."""
+    """What a file of snapshots says of itself: its datasets, and their axes."""
     found: dict[str, Dataset] = {}
-    # HDF5 lists a file by name, but the users of a dimension scale in the order of their making.
-    for reference, _ in file["t"].attrs["REFERENCE_LIST"]:
-        stored = file[reference]
-        scales = [dimension[0] for dimension in stored.dims]
-        found |= {_name(scale): _described(scale, [scale]) for scale in scales}
-        found[_name(stored)] = _described(stored, scales)
+
+    def add_users(axis: str) -> None:
+        for name in users_of(file, axis):
+            if name not in found:
+                scales = [dimension[0] for dimension in file[name].dims]
+                found.update({_name(scale): _described(scale, [scale]) for scale in scales})
+                found[name] = _described(file[name], scales)
+
+    add_users("t")
+    for axis in [name for name, data in found.items() if data.axes == (name,) != ("t",)]:
+        add_users(axis)
     return found
+
+
+def users_of(file: Any, axis: str) -> list[str]:
+    """The datasets along an axis, in the order of their making. HDF5 lists a file by name."""
+    return [_name(file[reference]) for reference, _ in file[axis].attrs["REFERENCE_LIST"]]
 
 
 def _described(stored: Any, scales: list[Any]) -> Dataset:
@@ -75,7 +111,10 @@ def _name(stored: Any) -> str:
 
 
 def write_tables(
-    path: Path, run: Run, tables: Mapping[str, Mapping[str, Any]], attributes: Mapping[str, Any]
+    path: Path,
+    tables: Mapping[str, Mapping[str, Any]],
+    describe: Callable[[str], Mapping[str, Any]],
+    attributes: Mapping[str, Any],
 ) -> None:
     """Create a file of small tables, each named after the column that is its axis."""
     size = sum(8 * len(column) for table in tables.values() for column in table.values())
@@ -84,7 +123,7 @@ def write_tables(
             for name, column in table.items():
                 dataset = allocate(file, name, (len(column),))
                 dataset[:] = column
-                dataset.attrs.update(common_attributes(run, name))
+                dataset.attrs.update(describe(name))
             file[axis].make_scale(axis)
             for name in (name for name in table if name != axis):
                 file[name].dims[0].attach_scale(file[axis])

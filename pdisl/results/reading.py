@@ -9,11 +9,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pdisl.physics.profiles import gap_densities
+from pdisl.physics.bursts import size_distribution
 from pdisl.results import layout
-from pdisl.results.cycles import Columns, CycleLog
-from pdisl.results.datasets import Dataset, common_attributes
+from pdisl.results.cycles import CycleLog
+from pdisl.results.datasets import Dataset, common_attributes, count_name, strain_per_slip
 from pdisl.results.folder import MODELS, in_use, read_summary
+from pdisl.results.tables import Columns, read_beside
+from pdisl.results.tracks import plane_densities, tracks
 from pdisl.runfile import Run, load
 from pdisl.support.arrays import Array
 from pdisl.support.errors import InputError
@@ -40,6 +42,10 @@ class Series:
         amplitude: The relative size of the wave in ρ_tot that the run tracks.
         cycles: Under a periodic load, columns with a row for each whole cycle, such as "work".
         loops: For a few of those cycles, by number, the columns of the hysteresis loop.
+        history: In DDD beyond the paper's two planes, columns that follow the run from step to
+            step: "t", "stress", "slip", "mean_speed", "count" and, with a height, "strain".
+        bursts: Likewise, with a row for each slip burst: "t", "duration", "size" and more.
+        events: Where dislocations come and go, a row for each: "t", "kind", "id" and more.
     """
 
     def __init__(
@@ -49,6 +55,7 @@ class Series:
         datasets: Mapping[str, Dataset],
         attributes: Mapping[str, Any],
         cycles: CycleLog | None = None,
+        tables: Mapping[str, Columns] | None = None,
     ) -> None:
         self._run, self._source, self._datasets = run, source, dict(datasets)
         self.attributes = dict(attributes)
@@ -61,6 +68,11 @@ class Series:
             self.stress: Array = stored["stress"][:][self._rows]
             self.slip: Array = stored["slip"][:][self._rows]
             self.amplitude: Array = stored["amplitude"][:][self._rows]
+            self._counts = {
+                axis: stored[count_name(axis)][:][self._rows].astype(int)
+                for axis in datasets
+                if count_name(axis) in datasets
+            }
         # Format 1 holds the formula's value whatever the start.
         for measured in self.amplitude[:1]:
             stated = attributes["initial_amplitude"]
@@ -69,6 +81,10 @@ class Series:
         self.loops: dict[int, Columns] = log.loops()
         self.cycles: Columns = log.table()
         self.cycles["amplitude_ratio"] = self._ratio(self.cycles["amplitude"])
+        tables = tables or {}
+        self.history: Columns = tables.get("history", {})
+        self.bursts: Columns = tables.get("bursts", {})
+        self.events: Columns = tables.get("events", {})
 
     def __repr__(self) -> str:
         return f"<Series of {self.model}: {self.t.size} snapshots>"
@@ -83,24 +99,76 @@ class Series:
         """The centres of the continuum's cells."""
         return cell_centres(self._run.continuum.cells)
 
+    @property
+    def strain(self) -> Array | None:
+        """The plastic shear strain, slip over height. None where y is open."""
+        factor = strain_per_slip(self._run)
+        return self.slip * factor if factor else None
+
+    @property
+    def counts(self) -> dict[str, Array]:
+        """The numbers of "positive" and of "negative" dislocations in each snapshot."""
+        total, signs = self._run.scales.total, {"positive": 1, "negative": -1}
+        fixed = {name: np.full(self.t.size, total(sign)) for name, sign in signs.items()}
+        return fixed | self._counts
+
     def snapshot(self, index: int) -> dict[str, Array]:
-        """`rho_plus` and `rho_minus`, or `x_plus` and `x_minus`, at the time `t[index]`."""
-        fields = [name for name, dataset in self._datasets.items() if len(dataset.axes) > 1]
+        """The fields at the time `t[index]`.
+
+        The continuum has `rho_plus` and `rho_minus`, on a stack as layer × cell. DDD has `x_plus`
+        and `x_minus`; beyond two planes `y_plus` and `y_minus`; and where counts change `id_plus`
+        and `id_minus`. Both have `wall_force` if there are walls.
+        """
+        found, row = {}, self._rows[index]
         with self._open() as stored:
-            return {name: stored[name][self._rows[index]] for name in fields}
+            for name, dataset in self._datasets.items():
+                if dataset.axes not in ((name,), ("t",)):
+                    values = stored[name][row] if "t" in dataset.axes else stored[name][:]
+                    counts = self._counts.get(dataset.axes[-1])
+                    found[name] = values if counts is None else values[: counts[index]]
+        return found
 
     def field(self, name: str) -> Array:
-        """One of those fields at all times, as time × cell or time × dislocation."""
-        with self._open() as stored:
-            return stored[name][: self._rows.max(initial=-1) + 1][self._rows]
+        """One of those fields at all times, with time as its first axis.
+
+        Where counts change, rows are filled up with NaN, and `tracks` follows each dislocation.
+        """
+        values = self._whole(name)
+        return values if "t" in self._datasets[name].axes else np.tile(values, (self.t.size, 1))
+
+    def tracks(self) -> dict[str, Array]:
+        """The "id", "sign" and "y" of each dislocation in any snapshot, by rising identity.
+
+        "x" is time × dislocation, and NaN where that one is not alive.
+        """
+        if self.model != "ddd":
+            raise InputError("the continuum has no dislocations to track. Use the Series of ddd.")
+        return tracks(self._run.scales, {name: self.field(name) for name in self.snapshot(0)})
+
+    def burst_distribution(self, column: str = "size", per_decade: int = 4) -> Columns:
+        """The sizes of one column of `bursts`, counted in bins of equal width on a log axis.
+
+        Each bin has its edges "low" and "high", its "centre", "count" and probability "density".
+        """
+        if column not in self.bursts:
+            known = f"Choose from {', '.join(self.bursts)}."
+            remedy = known if self.bursts else "Run DDD with ddd.burst_rate to record them."
+            raise InputError(f"{self.model} has no bursts with a column {column!r}. {remedy}")
+        return size_distribution(self.bursts[column], per_decade)
 
     def densities(self, index: int) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
-        """(x, ρ⁺) and (x, ρ⁻). In DDD a density is 1/(N · gap), at the gap's midpoint."""
+        """(x, ρ⁺) and (x, ρ⁻). In DDD a density is 1/(N · gap), at the gap's midpoint.
+
+        There, gaps are those within a plane, and the planes follow one another from below.
+        """
         fields = self.snapshot(index)
         if self.model == "continuum":
             return (self.x, fields["rho_plus"]), (self.x, fields["rho_minus"])
-        pairs = self._run.scales.pairs
-        return gap_densities(fields["x_plus"], pairs), gap_densities(fields["x_minus"], pairs)
+        plus, minus = (
+            plane_densities(fields[f"x_{sign}"], fields.get(f"y_{sign}"), self._run.scales.pairs)
+            for sign in ("plus", "minus")
+        )
+        return plus, minus
 
     def peak_density(self, index: int) -> float:
         """The highest density of either sign at the time `t[index]`."""
@@ -112,17 +180,23 @@ class Series:
 
         variables = {}
         for name, dataset in self._datasets.items():
-            values = self.field(name) if "t" in dataset.axes else self._coordinates(name)
-            variables[name] = dataset.axes, values, dataset.attributes
+            variables[name] = dataset.axes, self._whole(name), dataset.attributes
         ratio = common_attributes(self._run, "amplitude_ratio")
         variables["amplitude_ratio"] = ("t",), self.amplitude_ratio, ratio
+        if (strain := self.strain) is not None:
+            variables["strain"] = ("t",), strain, common_attributes(self._run, "strain")
         fields_last = dict(sorted(variables.items(), key=lambda item: len(item[1][0])))
         # xarray takes a variable that is its own axis for the coordinates.
         return xarray.Dataset(fields_last, attrs=self.attributes)
 
-    def _coordinates(self, axis: str) -> Array:
+    def _whole(self, name: str) -> Array:
+        """A dataset without the room that no whole snapshot uses."""
         with self._open() as stored:
-            return stored[axis][:]
+            axes = self._datasets[name].axes
+            used = {axis: counts.max(initial=0) for axis, counts in self._counts.items()}
+            used["t"] = self._rows.max(initial=-1) + 1
+            values = stored[name][tuple(slice(used.get(axis)) for axis in axes)]
+        return values[self._rows] if "t" in axes else values
 
     def _ratio(self, amplitude: Array) -> Array:
         return amplitude_ratio(amplitude, self.attributes["initial_amplitude"])
@@ -225,8 +299,12 @@ def read_series(folder: Path, run: Run) -> dict[str, Series]:
             with open_file(path) as file:
                 layout.check_version(file, path)
                 attributes, datasets = dict(file.attrs), layout.stored_datasets(file)
-            cycles = CycleLog.read(path, layout.identity(attributes))
-            series = Series(run, path, datasets, attributes, cycles)
+            identity = layout.identity(attributes)
+            # The snapshots first: all that led up to a whole one is in the tables by then.
+            series = Series(run, path, datasets, attributes, CycleLog.read(path, identity))
+            series.history, series.bursts, series.events = (
+                read_beside(path, name, identity) for name in ("history", "bursts", "events")
+            )
         except (OSError, KeyError) as error:
             raise InputError(f"cannot read {path}: {error}. Restore it, or run again.") from None
         if series.t.size:

@@ -1,6 +1,7 @@
 """Raw data from all ranks into one HDF5 file that is already laid out."""
 
 import contextlib
+import math
 import os
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -37,7 +38,10 @@ class SharedFile:
                 self._writer = _LoneWriter(path)
 
     def write_parts(self, row: tuple[int, ...], parts: Mapping[str, tuple[int, Array]]) -> None:
-        """Collective. `parts` gives this rank's offset and values within that row of a dataset."""
+        """Collective. `parts` gives this rank's offset and values within that row of a dataset.
+
+        A row with two axes counts as flattened.
+        """
         comm = self._comm
         if self._writer is None:
             for_any_size(comm).ssend(dict(parts), dest=0, tag=_TAG)
@@ -46,14 +50,14 @@ class SharedFile:
         for sender in senders:
             pieces = for_any_size(comm).recv(source=sender, tag=_TAG) if sender else parts
             for name, (offset, values) in pieces.items():
-                self.write(name, (*row, offset), values)
+                self.write(name, row, offset, values)
 
-    def write(self, name: str, start: tuple[int, ...], values: Array) -> None:
+    def write(self, name: str, row: tuple[int, ...], offset: int, values: Array) -> None:
         """From this rank alone, as a collective write would hang on an empty part."""
         assert self._writer
         try:
             if values.size:
-                self._writer.write(name, start, np.ascontiguousarray(values, "<f8"))
+                self._writer.write(name, row, offset, np.ascontiguousarray(values, "<f8"))
         except OSError as error:
             # Raised by the next `settle`, where the ranks can fail together.
             self._failure = error
@@ -83,9 +87,15 @@ class _MpiWriter:
             self._release_name = stack.pop_all().close
         self._datasets = {name: (data.id, data.id.get_space()) for name, data in self._file.items()}
 
-    def write(self, name: str, start: tuple[int, ...], values: Array) -> None:
+    def write(self, name: str, row: tuple[int, ...], offset: int, values: Array) -> None:
         dataset, space = self._datasets[name]
-        space.select_hyperslab(start, (1,) * (len(start) - 1) + (values.size,))
+        ones = (1,) * len(row)
+        if len(space.shape) == len(row) + 1:
+            space.select_hyperslab((*row, offset), (*ones, values.size))
+        else:
+            space.select_none()
+            for start, count in _rectangles(offset, offset + values.size, space.shape[-1]):
+                space.select_hyperslab((*row, *start), (*ones, *count), op=h5py.h5s.SELECT_OR)
         dataset.write(h5py.h5s.create_simple((values.size,)), space, values, h5py.h5t.IEEE_F64LE)
 
     def sync(self) -> None:
@@ -95,6 +105,16 @@ class _MpiWriter:
         self._datasets.clear()
         self._file.close()
         self._release_name()
+
+
+def _rectangles(start: int, stop: int, width: int) -> Iterator[tuple[tuple[int, int], ...]]:
+    """The corners and shapes of at most three, which cover a stretch of a flattened table."""
+    while start < stop:
+        line, column = divmod(start, width)
+        whole = 0 if column else (stop - start) // width
+        shape = (whole, width) if whole else (1, min(width - column, stop - start))
+        yield (line, column), shape
+        start += math.prod(shape)
 
 
 @contextlib.contextmanager
@@ -119,9 +139,10 @@ class _LoneWriter:
             self._places = {name: (data.id.get_offset(), data.shape) for name, data in file.items()}
         self._file = path.open("r+b", buffering=0)
 
-    def write(self, name: str, start: tuple[int, ...], values: Array) -> None:
+    def write(self, name: str, row: tuple[int, ...], offset: int, values: Array) -> None:
         begin, shape = self._places[name]
-        position = begin + values.itemsize * int(np.ravel_multi_index(start, shape))
+        before = row[0] * math.prod(shape[1:]) if row else 0
+        position = begin + values.itemsize * (before + offset)
         remaining = values.data.cast("B")
         while remaining:
             written = os.pwrite(self._file.fileno(), remaining, position)

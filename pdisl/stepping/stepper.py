@@ -61,6 +61,12 @@ class Stepper:
             clock.move_short_of(target, reached)
         self.monitor()
 
+    def tell_epoch(self) -> None:
+        """Have the model count its time from the clock's epoch."""
+        if self.clock.epoch != self._epoch:
+            self._epoch = self.clock.epoch
+            self.model.set_epoch(self._epoch)
+
     def monitor(self) -> None:
         """Call whatever `-ts_monitor` and its relatives have attached."""
         self.model.ts.monitor(self.clock.steps, self.clock.time, self.model.state)
@@ -75,9 +81,7 @@ class Stepper:
             if ts.getType() != "bdf" or clock.elapsed > _MULTISTEP_PATIENCE * step:
                 clock.move_epoch()
                 ts.restartStep()
-        if clock.epoch != self._epoch:
-            self._epoch = clock.epoch
-            self.model.set_epoch(clock.epoch)
+        self.tell_epoch()
 
 
 def create_ts(comm: object, prefix: str) -> "PETSc.TS":
