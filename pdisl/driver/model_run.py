@@ -21,7 +21,8 @@ from pdisl.results.layout import FORMAT_VERSION
 from pdisl.results.memory import MemoryStore
 from pdisl.results.reading import Series, amplitude_ratio, initial_amplitude
 from pdisl.results.shared_file import writes_in_parallel
-from pdisl.results.tables import declared_tables
+from pdisl.results.snapshot import Snapshot
+from pdisl.results.tables import declared_tables, in_brief
 from pdisl.results.writing import FileStore
 from pdisl.runfile.messages import in_words
 from pdisl.runfile.run import portable_files, snapshot_times, tracked_mode
@@ -107,6 +108,7 @@ class ModelRun:
         self._report_model_notes()
         self._model.ts.viewFromOptions("-ts_view")
         last = loop.snapshot()
+        tables = {name: table.columns() for name, table in loop.store.tables.items()}
         record = {
             "status": status,
             "reason": reason,
@@ -115,9 +117,9 @@ class ModelRun:
             "amplitude_ratio": amplitude_ratio(last.amplitude, attributes["initial_amplitude"]),
             "slip": last.slip,
             "stress": last.stress,
-            "peak_density": self._comm.allreduce(
-                float(self._model.densities().max(initial=0.0)), op=MPI.MAX
-            ),
+            "peak_density": self._peak_density(),
+            **self._further_figures(loop, last),
+            **in_brief(tables),
             **last_cycle(loop.store.cycles.table()),
             "stop_at": stop_conditions(run),
             "ranks": self._comm.size,
@@ -129,9 +131,26 @@ class ModelRun:
         }
         if isinstance(loop.store, MemoryStore):
             store, datasets = loop.store, declared_datasets(run, self._schema)
-            tables = {name: table.columns() for name, table in store.tables.items()}
             return record, Series(run, store.arrays(), datasets, attributes, store.cycles, tables)
         return record, None
+
+    def _peak_density(self) -> float | None:
+        """Without layers, most planes hold too few dislocations to have a density."""
+        if self._request.run.scales.spacing is None:
+            return None
+        return self._comm.allreduce(float(self._model.densities().max(initial=0.0)), op=MPI.MAX)
+
+    def _further_figures(self, loop: TimeLoop, last: Snapshot) -> dict[str, Any]:
+        """Those that only some runs have."""
+        readings = (field.name for field in self._schema.fields if field.kind == "reading")
+        found: dict[str, Any] = {name: last.fields[name].tolist() for name in readings}
+        if factor := self._request.run.scales.strain_per_slip:
+            found["strain"] = last.slip * factor
+        if loop.steps:
+            found["burst_rate"] = loop.steps.threshold
+        if self._schema.varies:
+            found["at_limit"] = bool(self._model.halt())
+        return found
 
     def _report_progress(self, time: float) -> None:
         self._request.observer.reach(time)
@@ -142,6 +161,9 @@ class ModelRun:
     def _file_attributes(self) -> dict[str, Any]:
         run = self._request.run
         mode, amplitude = tracked_mode(run)
+        if run.scales.spacing is None and not run.output.mode:
+            # Scattered dislocations start with no wave, only with noise.
+            amplitude = 0.0
         closure = {"closure": self._request.closure_name} if self._name == "continuum" else {}
         return closure | {
             "format_version": FORMAT_VERSION,

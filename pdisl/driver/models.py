@@ -41,7 +41,7 @@ def spec_of(run: Run, model: str) -> ModelSpec:
     in_layers = f" in {scales.layers} layers" * (scales.layers > 1)
     if model == "continuum":
         cells = run.continuum.cells
-        schema = continuum.output_schema(cells)
+        schema = continuum.output_schema(cells, scales, microstructure.walls)
         setting = f"continuum.cells = {cells}{in_layers}"
         return ModelSpec(schema, setting, fewest_items_a_rank=3, bytes_an_item=1100)
     setting = f"system.positives = {scales.positives} with negatives = {scales.negatives}"

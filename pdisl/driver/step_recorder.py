@@ -6,7 +6,6 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from pdisl.physics.bursts import BurstFinder, Move, default_threshold
-from pdisl.results.datasets import strain_per_slip
 from pdisl.results.tables import Table
 from pdisl.runfile import Run
 from pdisl.stepping.clock import Clock
@@ -53,8 +52,8 @@ class StepRecorder:
     ) -> None:
         self._model, self._stress_at, self._count = model, stress_at, count
         self._history, self._bursts = tables["history"], tables["bursts"]
-        self._pairs, self._strain = run.scales.pairs, strain_per_slip(run) or math.nan
-        self.threshold: float = getattr(run.ddd, "burst_rate", None) or default_threshold(
+        self._pairs, self._strain = run.scales.pairs, run.scales.strain_per_slip or math.nan
+        self.threshold: float = run.ddd.burst_rate or default_threshold(
             run.scales.geometry, run.problem().load.history
         )
 

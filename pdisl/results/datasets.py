@@ -82,12 +82,6 @@ def snapshot_bytes(schema: Schema) -> int:
     return 8 * (1 + len(numbers_of(schema)) + stored)
 
 
-def strain_per_slip(run: Run) -> float | None:
-    """None where y is open."""
-    scales = run.scales
-    return scales.natural_units()["slip"] / scales.height if scales.height else None
-
-
 def common_attributes(run: Run, name: str) -> dict[str, Any]:
     return _attributes(run, *_COMMON[name.removeprefix("loop_")])
 

@@ -12,7 +12,7 @@ import numpy as np
 from pdisl.physics.bursts import size_distribution
 from pdisl.results import layout
 from pdisl.results.cycles import CycleLog
-from pdisl.results.datasets import Dataset, common_attributes, count_name, strain_per_slip
+from pdisl.results.datasets import Dataset, common_attributes, count_name
 from pdisl.results.folder import MODELS, in_use, read_summary
 from pdisl.results.tables import Columns, read_beside
 from pdisl.results.tracks import plane_densities, tracks
@@ -102,7 +102,7 @@ class Series:
     @property
     def strain(self) -> Array | None:
         """The plastic shear strain, slip over height. None where y is open."""
-        factor = strain_per_slip(self._run)
+        factor = self._run.scales.strain_per_slip
         return self.slip * factor if factor else None
 
     @property

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from pdisl.results import layout
-from pdisl.results.datasets import column_attributes, strain_per_slip
+from pdisl.results.datasets import column_attributes
 from pdisl.runfile import Run
 from pdisl.support.arrays import Array
 from pdisl.support.errors import InputError
@@ -102,11 +102,25 @@ def declared_tables(run: Run, model: str, schema: Schema) -> dict[str, Table]:
     declared = {"events": (_TIME, *schema.events)} if schema.events else {}
     inside = run.problem().microstructure
     hindered = inside.walls or inside.obstacles or inside.changes_counts or inside.immobile.size
-    asked = getattr(run.ddd, "burst_rate", None)
-    if model == "ddd" and (hindered or asked or not run.scales.lone_layer):
-        strain = (_STRAIN,) if strain_per_slip(run) else ()
+    if model == "ddd" and (hindered or run.ddd.burst_rate or not run.scales.lone_layer):
+        strain = (_STRAIN,) if run.scales.strain_per_slip else ()
         declared |= {"history": (*_HISTORY, *strain), "bursts": (*_BURSTS, *strain)}
     return {name: Table(name, columns) for name, columns in declared.items()}
+
+
+def in_brief(tables: Mapping[str, Columns]) -> dict[str, float]:
+    """The headline numbers of whichever tables a model has."""
+    found: dict[str, float] = {}
+    if history := tables.get("history"):
+        found |= {"dislocations": int(history["count"][-1])}
+        found |= {"mean_speed": float(history["mean_speed"][-1])}
+    if bursts := tables.get("bursts"):
+        sizes = abs(bursts["size"])
+        found |= {"bursts": sizes.size, "largest_burst": float(sizes.max(initial=0.0))}
+    if events := tables.get("events"):
+        kinds = {"births": 1, "deaths": -1}
+        found |= {name: int((events["kind"] == kind).sum()) for name, kind in kinds.items()}
+    return found
 
 
 def path_beside(snapshots: Path, name: str) -> Path:
