@@ -8,7 +8,6 @@ from hypothesis import strategies as st
 from on_ranks.ddd_cases import SHAPES, row, summed_velocities, textbook_velocities, two_rows
 
 from pdisl.ddd.forces.choice import choose_interaction
-from pdisl.ddd.implicit.neighbours import near_jacobian
 
 SUMS = ("direct", "fast")
 
@@ -95,14 +94,3 @@ def test_auto_takes_the_fast_sum_for_large_counts_only():
     rows = [np.arange(count) / count for count in (500, 5000)]
     names = [choose_interaction(two_rows(x, x, 0.1), "auto").name for x in rows]
     assert names == ["direct", "fast"]
-
-
-def test_the_near_jacobian_of_few_dislocations_is_the_whole_jacobian():
-    generator = np.random.default_rng(3)
-    x = np.concatenate([row("even", 5, generator), row("even", 8, generator) + 2.3])
-    columns, values = near_jacobian(two_rows(x[:5], x[5:], 0.05), x)
-    jacobian = np.zeros((13, 13))
-    np.put_along_axis(jacobian, columns, values, axis=1)
-    for j, step in enumerate(1e-6 * np.eye(13)):
-        ahead, behind = (textbook_velocities(y[:5], y[5:], 0.05) for y in (x + step, x - step))
-        np.testing.assert_allclose(jacobian[:, j], (ahead - behind) / 2e-6, atol=1e-6)

@@ -28,7 +28,7 @@ class Glide:
         self._error_scale.update(self._positions)
         size = (layout.local_size, layout.size)
         self.state = PETSc.Vec().createWithArray(self._positions, size, comm=layout.comm)
-        kinds = _TS_TYPES[stepping if dislocations.plane_gap else "explicit"]
+        kinds = _TS_TYPES[stepping]
         if PETSc.Options(PREFIX).hasName("ts_type"):
             kinds = kinds[:1]
         self._integrators = [

@@ -41,8 +41,8 @@ def slope_from_sines(sine: float, cosine: float, sinh_squared: float, shear: flo
     """∂G/∂z, from the same arguments as `stress_fraction`."""
     half_c = sinh_squared + sine * sine
     first = (cosine * cosine - sine * sine) * (half_c - shear) * half_c
-    second = 2 * (sine * cosine) ** 2 * (2 * shear - half_c)
-    return math.pi * (first + second) / half_c**3
+    second = 2 * (sine * cosine) * (sine * cosine) * (2 * shear - half_c)
+    return math.pi * (first + second) / (half_c * half_c * half_c)
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""What one dislocation and all its images do to another: G, ∂G/∂z and their energy.
+"""What one dislocation and all its images do to another: the stress G, and their energy.
 
 z and w are the offsets along and across the slip plane, and h is the box's height, all in L. The
 images form rows, Σ_m G(z, w + mh), and also walls, Σ_m W(z + m, w), where with b = 2πz/h
@@ -11,7 +11,7 @@ one. An infinite height leaves the one row.
 
 import math
 
-from pdisl.physics.pair_stress import pair_stress, pair_stress_slope
+from pdisl.physics.pair_stress import pair_stress
 from pdisl.support.compiled import kernel
 
 # A row this far away, or a wall this many heights away, adds less than a rounding.
@@ -28,19 +28,6 @@ def periodic_stress(z: float, w: float, height: float) -> float:
             total += wall_stress(across + m * period, offset, height)
         else:
             total += pair_stress(offset, abs(across + m * period))
-    return total
-
-
-@kernel
-def periodic_slope(z: float, w: float, height: float) -> float:
-    """∂G/∂z."""
-    offset, across, period, images = _images(z, w, height)
-    total = 0.0
-    for m in range(-images, images + 1):
-        if height < 1:
-            total += _wall_slope(across + m * period, offset, height)
-        else:
-            total += pair_stress_slope(offset, abs(across + m * period))
     return total
 
 
@@ -77,18 +64,6 @@ def wall_stress(z: float, w: float, height: float) -> float:
     angle = math.pi * z / height
     top, bottom = wall_fraction(angle, math.sinh(angle) ** 2, math.sin(math.pi * w / height) ** 2)
     return top / bottom / height
-
-
-@kernel
-def _wall_slope(z: float, w: float, height: float) -> float:
-    if abs(z) > _FARTHEST * height:
-        return 0.0
-    angle = math.pi * z / height
-    sinh_squared, sine_squared = math.sinh(angle) ** 2, math.sin(math.pi * w / height) ** 2
-    half_c = sinh_squared + sine_squared
-    top, bottom = wall_fraction(1.0, sinh_squared, sine_squared)
-    change = angle * math.sinh(2 * angle) * (1 - 2 * sine_squared - 2 * top / half_c)
-    return math.pi * (top + change) / bottom / height**2
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""Sines and cosines of SIMD vectors."""
+"""Sines and cosines, circular and hyperbolic, of SIMD vectors."""
 
 import math
 
@@ -21,7 +21,11 @@ _COSINE = np.array(
 @kernel
 def sine_and_cosine(z: Vector) -> tuple[Vector, Vector]:
     """sin πz and cos πz for |z| ≤ 1/2."""
-    square = z * z
+    return _series(z, z * z)
+
+
+@kernel
+def _series(z: Vector, square: Vector) -> tuple[Vector, Vector]:
     sine, cosine = broadcast(_SINE[-1]), broadcast(_COSINE[-1])
     for k in range(_SINE.size - 2, -1, -1):
         sine, cosine = sine * square + _SINE[k], cosine * square + _COSINE[k]
@@ -35,3 +39,13 @@ def narrow_sine_and_cosine(z: Vector) -> tuple[Vector, Vector]:
     for k in range(_FEW_TERMS - 2, -1, -1):
         sine, cosine = sine * square + _SINE[k], cosine * square + _COSINE[k]
     return sine * z, cosine
+
+
+@kernel
+def sinh_and_cosh(z: Vector) -> tuple[Vector, Vector]:
+    """sinh πz and cosh πz for |z| ≤ 8, from the series at z/16."""
+    z = z * (1 / 16)
+    sinh, cosh = _series(z, 0.0 - z * z)
+    for _ in range(4):
+        sinh, cosh = (sinh + sinh) * cosh, (sinh + sinh) * sinh + 1.0
+    return sinh, cosh

@@ -9,16 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from pdisl.ddd.layout import Indices
+from pdisl.ddd.implicit.cholesky import ROWS_AT_ONCE, factorise, solve
 from pdisl.ddd.velocity import Velocity
-from pdisl.parallel.petsc import MPI, PETSc
-from pdisl.physics.pair_stress import plane_constants, slope_from_sines
+from pdisl.parallel.petsc import PETSc
+from pdisl.physics.periodic_slope import image_weights, periodic_slope
 from pdisl.support.arrays import Array
 from pdisl.support.compiled import kernel
+from pdisl.support.simd import WIDTH, aligned_table, broadcast, element, load, store, total
 
 # Moving all dislocations together costs nothing. Rounding must not make that look unstable.
 _DIAGONAL_MARGIN = 1 + 1e-13
 _LARGEST = PETSc.NormType.INFINITY
+# The rows of a table of all dislocations. Its spare columns are zero, so they count as held.
+_X, _Y, _SIGN, _MOBILITY, _RIPPLE, _ROWS = range(6)
 
 
 class DenseJacobian:
@@ -29,21 +32,17 @@ class DenseJacobian:
         dislocations = velocity.dislocations
         layout = self._layout = dislocations.layout
         self._places = np.concatenate(
-            [layout.places(plane, np.arange(count)) for plane, count in enumerate(layout.totals)]
+            [layout.places(row, np.arange(count)) for row, count in enumerate(layout.totals)]
         )
         first = layout.offsets[layout.comm.rank]
         self._own = np.argsort(self._places)[first : first + layout.local_size]
-        self._everyone = np.empty(self._places.size)
-        self._gathered = [self._everyone, (layout.sizes.tolist(), None), MPI.DOUBLE]
-        self._signs = self._gather(dislocations.sign)
-        planes = self._gather(dislocations.y)
-        # A group is a stretch of dislocations with one plane and one sign.
-        changes = (np.diff(planes) != 0) | (np.diff(self._signs) != 0)
-        self._groups = np.flatnonzero([True, *changes, True])
-        heads, geometry = planes[self._groups[:-1]], dislocations.geometry
-        self._gaps = abs(heads[:, None] - heads)
-        self._pairs = geometry.pairs
-        self._factor = np.zeros((self._places.size,) * 2)
+        size = -(-layout.size // ROWS_AT_ONCE) * ROWS_AT_ONCE
+        self._table, self._values = np.zeros((_ROWS, size)), np.zeros((1, size))
+        self._gather(dislocations.y, self._table[_Y])
+        self._gather(dislocations.sign, self._table[_SIGN])
+        self._height, self._pairs = dislocations.geometry.height, dislocations.geometry.pairs
+        self._images = image_weights(self._height)
+        self._factor = aligned_table(size // WIDTH, WIDTH * size)
         self._factorised = False
         # The factor by which PETSc has multiplied the matrix.
         self.scale = 1.0
@@ -55,11 +54,12 @@ class DenseJacobian:
 
     def update(self, positions: Array, shift: float) -> bool:
         """False if the state is too unstable for this shift."""
-        velocity, everyone, self._shift = self._velocity, self._gather(positions), shift
-        self._factorised = _factorise_at(
-            everyone, self._signs, self._groups, self._gaps, self._pairs, velocity.spring,
-            shift, velocity.ripple_slopes(everyone), self._factor,
-        )  # fmt: skip
+        velocity, table, self._shift = self._velocity, self._table, shift
+        self._gather(positions, table[_X])
+        self._gather(velocity.dislocations.mobility, table[_MOBILITY])
+        table[_RIPPLE] = velocity.ripple_slopes(table[_X])
+        _fill(table, self._height, self._images, self._pairs, velocity.spring, shift, self._factor)
+        self._factorised = factorise(self._factor)
         return self._factorised
 
     def watch_for_rest(self, positions: Array, least_error_scale: float) -> None:
@@ -81,7 +81,9 @@ class DenseJacobian:
             self.at_rest = False
             out.zeroEntries()
             return
-        _solve(self._factor, self._gather(residual.array_r), self._own, out.array_w)
+        self._gather(residual.array_r, self._values[0])
+        solve(self._factor, self._values)
+        self._values.take(self._own, out=out.array_w, mode="clip")
         self.at_rest = (
             self.at_rest
             and residual.norm(_LARGEST) < self._force_rounding * abs(self.scale)
@@ -92,113 +94,40 @@ class DenseJacobian:
         elif self.scale != 1:
             out.scale(1 / self.scale)
 
-    def _gather(self, part: Array) -> Array:
-        if self._layout.comm.size == 1:
-            return part.copy()
-        self._layout.comm.Allgatherv(part, self._gathered)
-        return self._everyone[self._places]
+    def _gather(self, part: Array, out: Array) -> None:
+        layout = self._layout
+        out[: layout.size] = part if layout.comm.size == 1 else layout.gather(part)[self._places]
 
 
 @kernel
-def _factorise_at(
-    x: Array,
-    signs: Array,
-    groups: Indices,
-    gaps: Array,
+def _fill(
+    table: Array,
+    height: float,
+    images: Array,
     pairs: float,
     spring: float,
     shift: float,
-    ripple: Array,
     matrix: Array,
-) -> bool:
-    """Only the lower triangle of `matrix` is used. `groups` holds their bounds."""
-    count = x.size
-    angles = np.pi * (x - np.rint(x))
-    sines, cosines, diagonal = np.sin(angles), np.cos(angles), np.zeros(count)
-    for group in range(groups.size - 1):
-        for other in range(group + 1):
-            constants, start = plane_constants(gaps[group, other]), groups[other]
-            sign = signs[groups[group]] * signs[start]
-            for i in range(groups[group], groups[group + 1]):
-                stop = min(groups[other + 1], i)
-                diagonal[i] += _add_couplings(
-                    sines[i], cosines[i], sines[start:stop], cosines[start:stop], constants,
-                    sign / (2 * pairs), sign * spring, matrix[i, start:stop], diagonal[start:stop],
-                )  # fmt: skip
-    for i in range(count):
-        pinning = -ripple[i] if signs[i] > 0 else ripple[i]
-        matrix[i, i] = (diagonal[i] + spring + pinning) * _DIAGONAL_MARGIN + shift
-    return _cholesky(matrix)
-
-
-@kernel
-def _add_couplings(
-    sine: float,
-    cosine: float,
-    sines: Array,
-    cosines: Array,
-    constants: tuple[float, float],
-    weight: float,
-    spring: float,
-    row: Array,
-    diagonal: Array,
-) -> float:
-    """Fill one dislocation's row for a group of others, and return its own part of the diagonal."""
-    own = 0.0
-    for j in range(row.size):
-        between = sine * cosines[j] - cosine * sines[j], cosine * cosines[j] + sine * sines[j]
-        slope = weight * slope_from_sines(between[0], between[1], constants[0], constants[1])
-        row[j] = slope + spring
-        diagonal[j] -= slope
-        own -= slope
-    return own
-
-
-@kernel
-def _cholesky(matrix: Array) -> bool:
-    """In place, with reciprocals on the diagonal.
-
-    LAPACK's would start threads that fight the other ranks, and round by their number.
-    """
-    count = matrix.shape[0]
-    for j in range(count):
-        pivot = matrix[j, j] - _dot(matrix, j, matrix[j], j)
-        if not 0 < pivot < math.inf:
-            return False
-        scale = matrix[j, j] = 1 / math.sqrt(pivot)
-        # Four rows at a time share the loads of row j.
-        rest = count - (count - j - 1) % 4
-        for i in range(j + 1, rest, 4):
-            a = b = c = d = 0.0
-            for k in range(j):
-                known = matrix[j, k]
-                a += matrix[i, k] * known
-                b += matrix[i + 1, k] * known
-                c += matrix[i + 2, k] * known
-                d += matrix[i + 3, k] * known
-            for row, product in ((i, a), (i + 1, b), (i + 2, c), (i + 3, d)):
-                matrix[row, j] = (matrix[row, j] - product) * scale
-        for i in range(rest, count):
-            matrix[i, j] = (matrix[i, j] - _dot(matrix, i, matrix[j], j)) * scale
-    return True
-
-
-@kernel
-def _dot(matrix: Array, row: int, values: Array, length: int) -> float:
-    total = 0.0
-    for k in range(length):
-        total += matrix[row, k] * values[k]
-    return total
-
-
-@kernel
-def _solve(factor: Array, values: Array, own: Indices, out: Array) -> None:
-    """Overwrites `values`."""
-    for i in range(values.size):
-        values[i] = (values[i] - _dot(factor, i, values, i)) * factor[i, i]
-    for i in range(values.size - 1, -1, -1):
-        found = values[i] = values[i] * factor[i, i]
-        for k in range(i):
-            values[k] -= factor[i, k] * found
-    for i in range(out.size):
-        out[i] = values[own[i]]
+) -> None:
+    """Laid out as `factorise` wants it. A held dislocation keeps only its diagonal, the shift."""
+    size = table.shape[1]
+    # By the lanes of a vector, what later rows add to each one's diagonal.
+    later = np.zeros((size, WIDTH))
+    for i in range(size - WIDTH, -1, -WIDTH):
+        x, y, sign = load(table, _X, i), load(table, _Y, i), load(table, _SIGN, i)
+        mobility, own = load(table, _MOBILITY, i), broadcast(0.0)
+        for j in range(i + WIDTH):
+            slope = periodic_slope(x - table[_X, j], y - table[_Y, j], height, images)
+            signs = sign * table[_SIGN, j]
+            slope *= signs * (0.5 / pairs)
+            own += slope
+            if j < i:
+                store(later, j, 0, load(later, j, 0) + slope)
+            coupling = (slope + signs * spring) * (mobility * table[_MOBILITY, j])
+            store(matrix, i // WIDTH, WIDTH * j, coupling)
+        for lane in range(WIDTH):
+            j = i + lane
+            stiffness = spring - element(own, lane) - total(load(later, j, 0))
+            stiffness -= table[_SIGN, j] * table[_RIPPLE, j]
+            diagonal = stiffness * table[_MOBILITY, j] * _DIAGONAL_MARGIN + shift
+            matrix[i // WIDTH, WIDTH * j + lane] = diagonal if table[_SIGN, j] else 1.0

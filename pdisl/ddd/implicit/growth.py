@@ -26,7 +26,7 @@ def fastest_growth(
     layout = dislocations.layout
     basis, images = np.empty((2, _DIRECTIONS, layout.local_size))
     projected = np.zeros((_DIRECTIONS, _DIRECTIONS))
-    direction, growth = dislocations.irregular(), -np.inf
+    direction, growth = dislocations.irregular() * dislocations.mobility, -np.inf
     for last in range(_DIRECTIONS):
         if last % 2 == 0:
             direction = precondition(direction)

@@ -1,6 +1,6 @@
 """Newton's method for the stages of an implicit TS:  F(t, x, ẋ) = ẋ − v(t, x) = 0.
 
-Up to some hundreds of dislocations, the whole Jacobian is factorised. Beyond that a Krylov method
+Up to two thousand dislocations, the whole Jacobian is factorised. Beyond that a Krylov method
 sees it, at the cost of one pair sum for each product, preconditioned with the near neighbours'
 part, which holds the stiffness. On several ranks that is solved by additive Schwarz, whose overlap
 brings in each dislocation's partner on another plane whichever rank holds it.
@@ -21,7 +21,7 @@ from pdisl.parallel.petsc import PETSc, destroy, log_event
 from pdisl.support.arrays import Array
 
 # About here a factorisation, which grows like the count cubed, costs as much as iterating.
-_MOST_FOR_DENSE = 500
+_MOST_FOR_DENSE = 2048
 # Newton's method stops at this part of the error that a step is allowed.
 _NEWTON_SHARE = 0.1
 # A stage that needs more iterations is cheaper in a shorter step.
@@ -41,8 +41,8 @@ _MOST_PUSH_FOR_OLD_FACTORS = 1e3
 # Corrections that shrink less than this are rounding, or are no guide to those that follow.
 _SLOW_CONTRACTION = 0.5
 # Work is counted in pair sums. A sum comes with a solve that costs as much again. A factorisation
-# costs 1 + (count / _EVEN_COUNT)², and finding and factorising the near part _NEAR_WORK.
-_SUM_WORK, _EVEN_COUNT, _NEAR_WORK = 2, 60, 50
+# costs 1 + (count / _EVEN_COUNT)^1.5, and finding and factorising the near part _NEAR_WORK.
+_SUM_WORK, _EVEN_COUNT, _NEAR_WORK = 2, 50, 50
 _REASONS = PETSc.SNES.ConvergedReason
 
 
@@ -85,10 +85,7 @@ class NewtonSolver:
         else:
             ksp.getPC().setType("lu" if state.comm.size == 1 else "asm")
             self._near = NearJacobian(velocity.dislocations, state)
-            if velocity.keeps_centre:
-                translation = PETSc.NullSpace().create(constant=True, comm=state.comm)
-                self._operator.setNullSpace(translation)
-                translation.destroy()
+            self._translation = PETSc.NullSpace().create(constant=True, comm=state.comm)
 
     def begin_step(self, positions: Array, allowed_errors: Array) -> None:
         """Keep nothing from earlier steps, which a restarted run would not have."""
@@ -99,6 +96,8 @@ class NewtonSolver:
             self._dense.watch_for_rest(positions, self._error_scale.shortest)
         if self._near:
             self.work += _NEAR_WORK
+            free = self._velocity.keeps_centre
+            self._operator.setNullSpace(self._translation if free else PETSc.NullSpace())
             self._event.begin()
             if self._near.move_to(positions):
                 self._ts.getSNES().getKSP().getPC().reset()
@@ -136,6 +135,7 @@ class NewtonSolver:
         destroy(self._operator, self._residual, self._work)
         if self._near:
             self._near.close()
+            self._translation.destroy()
 
     def _precondition(self, values: Array) -> Array:
         self.work += 2 * _SUM_WORK  # It is called for every other product.
@@ -158,7 +158,7 @@ class NewtonSolver:
         if self._near:
             self._near.set_shift(shift, scaled=self._scale != 1)
         elif self._dense and (self._stale or shift != self._shift):
-            self.work += 1 + self._velocity.layout.size**2 // _EVEN_COUNT**2
+            self.work += 1 + int((self._velocity.layout.size / _EVEN_COUNT) ** 1.5)
             self._event.begin()
             self.unstable = not self._dense.update(self._positions, shift)
             self.met_instability |= self.unstable

@@ -6,7 +6,7 @@ The error estimate cannot: beyond a burst, and on an unstable branch, there are 
 import math
 
 from pdisl.ddd.dislocations import Dislocations
-from pdisl.ddd.error_scale import ErrorScale
+from pdisl.ddd.error_scale import ErrorScale, largest_ratio
 from pdisl.ddd.implicit.newton import NewtonSolver
 from pdisl.support.arrays import Array
 
@@ -44,9 +44,9 @@ class Stride:
         if bend > self._allowed_bend or self._newton.ends_unstable():
             return None
         if self._newton.met_instability:
-            irregular = self._dislocations.irregular()
-            nudge = _NUDGE * self._tolerance * self._error_scale.values * irregular
-            after += nudge - self._dislocations.layout.mean(nudge)
+            dislocations = self._dislocations
+            nudge = _NUDGE * self._tolerance * self._error_scale.values * dislocations.irregular()
+            after += (nudge - dislocations.layout.mean(nudge)) * dislocations.mobility
         self._growth = _WARY_GROWTH if shortened else min(self._growth * _RECOVERY, _FREE_GROWTH)
         growth = self._growth if self._growth < _FREE_GROWTH else math.inf
         if bend:
@@ -65,5 +65,5 @@ class Stride:
         for time, positions in self._newton.stages:
             if time < end:
                 off = positions - before - (time - start) / (end - start) * chord
-                bend = max(bend, self._error_scale.size(off))
-        return bend
+                bend = max(bend, largest_ratio(off, self._error_scale.allowances))
+        return self._dislocations.layout.maximum(bend)
