@@ -4,7 +4,12 @@ import numpy as np
 
 from pdisl.continuum.grid import Grid, of_layer
 from pdisl.continuum.response import Response
-from pdisl.physics.closures.coherence import coherent_share, mobility_when_coherent, phase_spread
+from pdisl.physics.closures.coherence import (
+    coherent_share,
+    coherent_share_of_others,
+    mobility_when_coherent,
+    phase_spread,
+)
 from pdisl.physics.closures.interface import Closure
 from pdisl.physics.scales import Scales
 from pdisl.support.arrays import Array
@@ -16,7 +21,11 @@ _NO_EXCESS = 1e-10
 
 
 class Coherence:
-    """The closure is shown `fraction` and `stress` in place of g and τ_m."""
+    """The closure is shown `fraction` and `stress` in place of g and τ_m.
+
+    `share` has a number for each layer. In a stack it has two such rows: for the layer's own field,
+    and for that of the others.
+    """
 
     def __init__(self, grid: Grid, scales: Scales) -> None:
         self._grid, self._scales = grid, scales
@@ -43,15 +52,18 @@ class Coherence:
             grid.row.Allgather(mine, sums)
         variance, mean_excess = _combine(sums, grid.cells)
         if share is None:
-            share = coherent_share(phase_spread(self._scales, variance))
-        self.share = share
-        internal = own if others is None else own + others
-        np.multiply(
-            grid.by_layer(internal), share[:, None], out=grid.by_layer(self.coherent_stress)
-        )
-        np.subtract(internal, self.coherent_stress, out=self.stress)
+            spread = phase_spread(self._scales, variance)
+            share = np.asarray(coherent_share(spread))
+            if others is not None:
+                share = np.array([share, coherent_share_of_others(spread)])
+        self.share, coherent = share, grid.by_layer(self.coherent_stress)
+        of_own = share if others is None else share[0]
+        np.multiply(grid.by_layer(own), of_own[:, None], out=coherent)
+        if others is not None:
+            coherent += grid.by_layer(others) * share[1, :, None]
+        np.subtract(own if others is None else own + others, self.coherent_stress, out=self.stress)
         self.stress += load
-        _excess_fraction(means, jumps, self.stress, share, mean_excess, self.fraction)
+        _excess_fraction(means, jumps, self.stress, of_own, mean_excess, self.fraction)
 
     def with_coherent_share(self, decoupling: Array) -> Array:
         """v_dc, from the closure's value for the rest of the stress."""
@@ -64,7 +76,7 @@ class Coherence:
         more = np.minimum(self.fraction + _SECANT, 1.0)
         flow_stress = np.broadcast_to(closure.flow_stress(density, more), more.shape).astype(float)
         rise = closure.decoupling_velocity(density, more, self.stress, flow_stress) - decoupling
-        share = self.share.repeat(self._grid.shape[1] + 1)
+        share = np.atleast_2d(self.share)[0].repeat(self._grid.shape[1] + 1)
         rest = 1 - share
         response.slope[:] = share + rest * response.slope
         scale = rest / _SECANT / self._scales.scaled_spacing

@@ -83,7 +83,7 @@ class ContinuumModel(Model):
             self._slow = SlowSteps(self.ts, grid, self.state, problem, closure, book)
         self._offset = None
         if self._has_dipoles and is_subcell(closure):
-            may_hop = self._stepping == "auto" and scales.lone_layer
+            may_hop = self._stepping == "auto"
             self._offset = Offset(grid, problem, self.ts, (self._rtol, self._atol), may_hop)
             self.set_epoch(0.0)
         # Left to PETSc, the Python preconditioner would be destroyed after Python has gone.

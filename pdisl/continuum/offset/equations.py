@@ -1,10 +1,11 @@
 """The offset z and the density ρ = ρ_tot at a few even nodes, and their compiled time stepping.
 
-    ż = Nρ (τ_m − τ_b(z, u)/S)        ρ̇ = −∂ₓ(ρ_g τ_m − ∂ₓP(z, u)/NS)        ρ_g = −∂ₓz/N
+    ż = Nρ (τ_m − τ_b(z, u)/S)       ρ̇ = −∂ₓ(ρ_g τ_m + ρδ − ∂ₓP(z, u)/NS)       ρ_g = −∂ₓz/N
 
-A state holds every z, then every ρ. A hop takes some tens of substeps, which is too many for
-callbacks from a TS. The method is ROS2 of Verwer, Spee, Blom and Hundsdorfer (1999), which is of
-second order with any Jacobian, and so also with none while a hop is under way.
+A state holds every z, then every ρ, layer after layer. A hop takes some tens of substeps, which is
+too many for callbacks from a TS. The method is ROS2 of Verwer, Spee, Blom and Hundsdorfer (1999),
+which is of second order with any Jacobian. So it needs none while a hop is under way, and otherwise
+only a block for each layer.
 """
 
 import math
@@ -12,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pdisl.continuum.offset.neighbours import Neighbours, add_neighbours
 from pdisl.physics.dipole_row import resistance_and_pressure
 from pdisl.support.arrays import Array
 from pdisl.support.compiled import kernel
@@ -34,6 +36,7 @@ class Row(NamedTuple):
     # The mean-field stress from z, and the pressure that a wave of ρ lacks if it is not long.
     mean_field: Array
     softening: Array
+    neighbours: Neighbours
     # The flow stress of the even row.
     strength: float
     # About the rate of the fastest mode.
@@ -42,30 +45,38 @@ class Row(NamedTuple):
 
 @kernel
 def rates(row: Row, state: Array, stress: float, out: Array) -> None:
-    nodes = state.size // 2
-    offsets, density = state[:nodes], state[nodes:]
-    work = np.empty((4, nodes))
-    whole_stress, pressure, softening, flux = work[0], work[1], work[2], work[3]
-    for j in range(nodes):
-        resistance, pressure[j] = resistance_and_pressure(offsets[j], density[j] * row.spacing)
-        internal = lacking = 0.0
-        for i in range(nodes):
-            internal += row.mean_field[j, i] * offsets[i]
-            lacking += row.softening[j, i] * density[i]
-        whole_stress[j], softening[j] = stress + row.ripple[j] + internal, lacking
-        out[j] = row.pairs * density[j] * (whole_stress[j] - resistance / row.spacing)
-    for j in range(nodes):
-        push = (offsets[j] - offsets[j - 1]) * (whole_stress[j] + whole_stress[j - 1]) / 2
-        push += (pressure[j] - pressure[j - 1]) / row.spacing
-        push += (softening[j] - softening[j - 1]) * (density[j] + density[j - 1]) / 4
-        flux[j] = -push * nodes / row.pairs
-    # This vanishes, but it spares the Jacobian the zero eigenvalue of the conserved count.
-    surplus = density.mean() - 2
-    for j in range(nodes):
-        # These weights make a diffusion of fourth order.
-        near = flux[j] - flux[j + 1 - nodes]
-        far = flux[j - 1] - flux[(j + 2) % nodes]
-        out[nodes + j] = (15 * near - far) * nodes / 12 - surplus
+    nodes, half = row.ripple.size, state.size // 2
+    layers = half // nodes
+    work = np.zeros((4, layers, nodes))
+    if row.neighbours.analysis.size:
+        add_neighbours(row.neighbours, state, work)
+    for layer in range(layers):
+        low, high = layer * nodes, (layer + 1) * nodes
+        offsets, density = state[low:high], state[half + low : half + high]
+        of_offsets, of_density = out[low:high], out[half + low : half + high]
+        whole_stress, softening = work[0, layer], work[1, layer]
+        pressure, flux = work[2, layer], work[3, layer]
+        for j in range(nodes):
+            resistance, pressure[j] = resistance_and_pressure(offsets[j], density[j] * row.spacing)
+            internal = lacking = 0.0
+            for i in range(nodes):
+                internal += row.mean_field[j, i] * offsets[i]
+                lacking += row.softening[j, i] * density[i]
+            whole_stress[j] += stress + row.ripple[j] + internal
+            softening[j] += lacking
+            of_offsets[j] = row.pairs * density[j] * (whole_stress[j] - resistance / row.spacing)
+        for j in range(nodes):
+            push = (offsets[j] - offsets[j - 1]) * (whole_stress[j] + whole_stress[j - 1]) / 2
+            push += (pressure[j] - pressure[j - 1]) / row.spacing
+            push += (softening[j] - softening[j - 1]) * (density[j] + density[j - 1]) / 4
+            flux[j] = -push * nodes / row.pairs
+        # This vanishes, but it spares the Jacobian the zero eigenvalue of the conserved count.
+        surplus = density.mean() - 2
+        for j in range(nodes):
+            # These weights make a diffusion of fourth order.
+            near = flux[j] - flux[j + 1 - nodes]
+            far = flux[j - 1] - flux[(j + 2) % nodes]
+            of_density[j] = (15 * near - far) * nodes / 12 - surplus
 
 
 @kernel
@@ -85,57 +96,61 @@ def advance(
     `relief` for each unit of the mean z. Since it last turned, that has come as far as `stroke`.
     Returns the time gone by, and the next substep.
     """
-    nodes, size = state.size // 2, state.size
+    nodes, size, half = row.ripple.size, state.size, state.size // 2
+    layers = half // nodes
     work = np.empty((5, size))
     first, second, drift, trial, now = work[0], work[1], work[2], work[3], work[4]
-    matrix = np.empty((size, size))
-    start, time, work_done = state[:nodes].mean(), 0.0, 0.0
+    blocks = np.empty((layers, 2 * nodes, 2 * nodes))
+    start, time, work_done = state[:half].mean(), 0.0, 0.0
     explicit_limit = 1.5 / (row.stiffest + 2 * row.pairs * relief)
     # No substep may jump over a barrier unseen. That of sparse dipoles is narrower than S.
     largest_move = min(0.1, row.spacing / 2)
     for _ in range(_MOST_SUBSTEPS):
-        # A Jacobian costs about as much as `size` explicit substeps.
-        implicit = min(substep, span - time) > size / 2 * explicit_limit
+        # A Jacobian costs about as much as an explicit substep for each node.
+        implicit = min(substep, span - time) > nodes * explicit_limit
         step = min(substep if implicit else min(substep, explicit_limit), span - time)
         load, slope = _cubic(loads, time / span)
-        stress = load - relief * (state[:nodes].mean() - start)
+        stress = load - relief * (state[:half].mean() - start)
         rates(row, state, stress, now)
         for i in range(size):
             first[i], drift[i] = now[i], 0.0
         if implicit:
-            if not _fill_matrix(row, state, stress, relief, now, _GAMMA * step, matrix):
+            if not _fill_blocks(row, state, stress, relief, now, _GAMMA * step, blocks):
                 substep = step / 6
                 continue
             rates(row, state, stress + 1, drift)
             for i in range(size):
                 drift[i] = (drift[i] - now[i]) * _GAMMA * step * slope / span
                 first[i] += drift[i]
-            _solve(matrix, first)
+            _solve(blocks, first)
         for i in range(size):
             trial[i] = state[i] + step * first[i]
         load = _cubic(loads, (time + step) / span)[0]
-        rates(row, trial, load - relief * (trial[:nodes].mean() - start), second)
+        rates(row, trial, load - relief * (trial[:half].mean() - start), second)
         error = 1e-6
         if implicit:
             # What the Jacobian did not foresee is a stress left unbalanced. Small as it may be
             # in z, it could carry the load past the top of the barrier with the row still held.
-            unforeseen = second[:nodes].mean() - now[:nodes].mean()
-            unforeseen -= (first[:nodes].mean() - now[:nodes].mean()) / _GAMMA
+            unforeseen = second[:half].mean() - now[:half].mean()
+            unforeseen -= (first[:half].mean() - now[:half].mean()) / _GAMMA
             allowed = max(tolerances[0] * row.strength, (row.strength - abs(stress)) / 8)
             error = max(error, abs(unforeseen) / (2 * row.pairs * allowed))
         for i in range(size):
             second[i] -= 2 * first[i] + drift[i]
         if implicit:
-            _solve(matrix, second)
+            _solve(blocks, second)
         # Against a whole hop, the error of a small wave of z would pass unseen.
-        mean_change = step * (first[:nodes].mean() + second[:nodes].mean()) / 2
-        of_wave = tolerances[0] * (state[:nodes].max() - state[:nodes].min()) + tolerances[1]
+        for low in range(0, half, nodes):
+            high = low + nodes
+            mean_change = step * (first[low:high].mean() + second[low:high].mean()) / 2
+            wave = state[low:high].max() - state[low:high].min()
+            for i in range(low, high):
+                change = step * (first[i] + second[i]) / 2 - mean_change
+                error = max(error, abs(change) / (tolerances[0] * wave + tolerances[1]))
         for i in range(size):
             change = step * (first[i] + second[i]) / 2
-            if i < nodes:
-                error = max(error, abs(change - mean_change) / of_wave)
             trial[i] += change
-            error = max(error, abs(change) / tolerances[i // nodes])
+            error = max(error, abs(change) / tolerances[i // half])
             error = max(error, ((trial[i] - state[i]) / largest_move) ** 2)
         if not math.isfinite(trial.sum()):
             error = 25.0
@@ -143,14 +158,14 @@ def advance(
         if error > 1:
             substep = step * factor
             continue
-        moved = trial[:nodes].mean() - start
+        moved = trial[:half].mean() - start
         reached = load - relief * moved
         # The steps are all that a cycle's extremes are taken from, so one ends on each peak.
         risen = stress - loads[0]
         turns = risen * (reached - stress) < 0 and abs(risen) > _LEAST_TOOTH * row.strength
         if turns and stroke < _TRACED_HOPS:
             return time, step
-        work_done += (stress + reached) / 2 * (trial[:nodes].mean() - state[:nodes].mean())
+        work_done += (stress + reached) / 2 * (trial[:half].mean() - state[:half].mean())
         for i in range(size):
             state[i] = trial[i]
         substep = min(step * factor, 5 * substep)
@@ -175,23 +190,41 @@ def _cubic(values: Array, part: float) -> tuple[float, float]:
 
 
 @kernel
-def _fill_matrix(
-    row: Row, state: Array, stress: float, relief: float, now: Array, step: float, matrix: Array
+def _fill_blocks(
+    row: Row, state: Array, stress: float, relief: float, now: Array, step: float, blocks: Array
 ) -> bool:
-    """1 − step · Jacobian. False if the step would damp a mode that grows."""
-    size, nodes = state.size, state.size // 2
-    moved, changed = state.copy(), np.empty(size)
+    """1 − step · Jacobian, for a change that all layers share. False if that would damp growth."""
+    layers, size, nodes = len(blocks), blocks.shape[1], row.ripple.size
+    moved, changed = state.copy(), np.empty(state.size)
     for j in range(size):
-        moved[j] += 1e-7
-        shift = moved[j] - state[j]
+        for layer in range(layers):
+            moved[_place(j, layer, layers, nodes)] += 1e-7
+        shift = moved[_place(j, 0, layers, nodes)] - state[_place(j, 0, layers, nodes)]
         rates(row, moved, stress - (relief * shift / nodes if j < nodes else 0.0), changed)
-        moved[j] = state[j]
-        for i in range(size):
-            matrix[i, j] = (i == j) - step * (changed[i] - now[i]) / shift
-    return math.isfinite(matrix.sum()) and np.linalg.slogdet(matrix)[0] > 0
+        for layer in range(layers):
+            column = _place(j, layer, layers, nodes)
+            shift, moved[column] = moved[column] - state[column], state[column]
+            for i in range(size):
+                place = _place(i, layer, layers, nodes)
+                blocks[layer, i, j] = (i == j) - step * (changed[place] - now[place]) / shift
+    sound = math.isfinite(blocks.sum())
+    for layer in range(layers):
+        sound = sound and np.linalg.slogdet(blocks[layer])[0] > 0
+    return sound
 
 
 @kernel
-def _solve(matrix: Array, vector: Array) -> None:
-    for i, value in enumerate(np.linalg.solve(matrix, vector)):
-        vector[i] = value
+def _solve(blocks: Array, vector: Array) -> None:
+    layers, size = len(blocks), blocks.shape[1]
+    part = np.empty(size)
+    for layer in range(layers):
+        for i in range(size):
+            part[i] = vector[_place(i, layer, layers, size // 2)]
+        for i, value in enumerate(np.linalg.solve(blocks[layer], part)):
+            vector[_place(i, layer, layers, size // 2)] = value
+
+
+@kernel
+def _place(index: int, layer: int, layers: int, nodes: int) -> int:
+    """Where the state holds the unknown with this `index` in its layer's block."""
+    return index + nodes * (layer if index < nodes else layers - 1 + layer)

@@ -15,6 +15,10 @@ from pdisl.support.arrays import Array
 
 # After so many hops in one direction, their average does as well and costs less.
 _MOST_HOPS = 400
+# In a stack it does not, so they go on for longer, unless a machine can make them slow and dear.
+_MOST_HOPS_OF_A_STACK = 4000
+# One rank follows all the nodes. Taller stacks are left to the grid, which the ranks share.
+MOST_LAYERS = 32
 # A wave that has faded to this part of its first size is followed no more closely. At the square
 # of it the box is even, and one node stands for all.
 _FADED = 1e-3
@@ -31,15 +35,19 @@ class Hops:
         self, grid: Grid, problem: Problem, ts: Any, tolerances: tuple[float, float], allowed: bool
     ) -> None:
         """`ts` is the grid's, which has read the options and keeps the monitors."""
-        self._comm, self._pairs, self._grid_ts = grid.comm, problem.scales.pairs, ts
+        self._comm, self._scales, self._grid_ts = grid.comm, problem.scales, ts
         self._cells = as_cells(ts.getSolution().getArray())
         self.history = problem.load.history
         self._rtol, self._atol = tolerances
-        self._nodes = nodes = Nodes(grid, problem)
-        self.active = self._can_start = allowed and nodes.can_start(self._cells)
-        self._rows = {count: nodes.row(count) for count in (1, nodes.count) if self.active}
-        self._state, self._substep, self._hops = nodes.start.copy(), 1e-6, 0.0
-        self._least_spread = _FADED * _spread(nodes.start)
+        self.active = self._can_start = False
+        if allowed and grid.layers <= MOST_LAYERS:
+            self._nodes = nodes = Nodes(grid, problem)
+            self.active = self._can_start = nodes.can_start(self._cells)
+            self._rows = {count: nodes.row(count) for count in (1, nodes.count) if self.active}
+            self._state, self._substep, self._hops = nodes.start.copy(), 1e-6, 0.0
+            self._least_spread = _FADED * _spread(nodes.start)
+        brief = problem.scales.lone_layer or self.history.follows_slip
+        self._most_hops = _MOST_HOPS if brief else _MOST_HOPS_OF_A_STACK
         self._may_be_even = not problem.load.ripple
         self.steps = 0
 
@@ -61,7 +69,7 @@ class Hops:
         self._state, gone, self._substep = found
         move = float(self._state[0].mean() - before)
         self._hops = self._hops + move if move * self._hops >= 0 else move
-        self.active = abs(self._hops) < _MOST_HOPS and self._nodes.describe(self._state)
+        self.active = abs(self._hops) < self._most_hops and self._nodes.describe(self._state)
         self._nodes.show(self._state, self._cells)
         self.steps += 1
         ts.setTime(time + gone)
@@ -79,7 +87,8 @@ class Hops:
         self.steps = int(memory.get("hop_steps", 0))
         if self.active:
             size = sum(name.startswith("node_") for name in memory)
-            self._state = np.array([memory[f"node_{i}"] for i in range(size)]).reshape(2, -1)
+            values = [memory[f"node_{i}"] for i in range(size)]
+            self._state = np.reshape(values, (2, self._scales.layers, -1))
             self._substep, self._hops = memory["substep"], memory["hops"]
 
     def close(self) -> None:
@@ -94,17 +103,18 @@ class Hops:
         """The new state, the time that has gone by, and the next substep."""
         state, stress = self._state, self.history.stress
         if self._may_be_even and _spread(state) < _FADED * self._least_spread + ROUNDING:
-            state = np.array([[state[0].mean()], [2.0]])
-        slip = self._nodes.slip(state)
+            state = state.mean(axis=2, keepdims=True)
+            state[1] = 2.0
+        slip = float(self._nodes.slips(state).sum())
         loads = np.array([stress(time + span * part / 3, slip) for part in range(4)])
-        relief = (loads[0] - stress(time, slip + 1)) / self._pairs
+        relief = (loads[0] - stress(time, slip + 1)) * self._scales.layers / self._scales.pairs
         spread = max(float(np.ptp(state[1])), self._least_spread)
         relative, least = _TOLERANCE_PER_RTOL * max(self._rtol, 1e-10), max(self._atol, _NOISE)
         tolerances = relative + least, relative * spread + least
-        row, stroke = self._rows[state.shape[1]], abs(self._hops)
+        row, stroke = self._rows[state.shape[2]], abs(self._hops)
         flat = state.reshape(-1)
         return state, *advance(row, flat, loads, relief, span, self._substep, tolerances, stroke)
 
 
 def _spread(state: Array) -> float:
-    return float(np.ptp(state, axis=1).max())
+    return float(np.ptp(state, axis=2).max())

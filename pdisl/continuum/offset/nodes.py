@@ -5,8 +5,10 @@ from scipy.linalg import circulant
 
 from pdisl.continuum.grid import Cells, Grid, densities_of
 from pdisl.continuum.offset.equations import Row
+from pdisl.continuum.offset.neighbours import NodeCoupling
 from pdisl.physics.dipole_row import unlike_coupling
 from pdisl.physics.flow_stress import exact_strength
+from pdisl.physics.mean_field import stiffest_coupling
 from pdisl.physics.pair_stress import pair_stresses
 from pdisl.physics.problem import Problem
 from pdisl.physics.profiles import Placed
@@ -14,51 +16,57 @@ from pdisl.support.arrays import Array
 from pdisl.support.compiled import kernel
 
 ROUNDING = 1e-12
-_MOST_NODES = 33
+# The most nodes in a layer, and the fewest in a wave. Other layers screen the mean field, which
+# makes z several times steeper, and leave the grid's average further from DDD.
+_LONE_NODES, _STACKED_NODES = (33, 8), (65, 4)
 _SAMPLES = 4096
 # The limits of a box that the nodes describe. Those of u are the subcell table's.
 _DENSITIES = (0.1, 3.0)
-_NODES_A_WAVE = 8
 _LEAST_OF_A_SIGN = 0.25
 
 
 class Nodes:
-    """A state is a row of offsets z over a row of densities ρ_tot."""
+    """A state is the offsets z and the densities ρ_tot, as (field, layer, node)."""
 
     def __init__(self, grid: Grid, problem: Problem) -> None:
         self._grid, self._problem = grid, problem
-        scales = problem.scales
+        scales, layers = problem.scales, range(problem.scales.layers)
+        most, in_a_wave = _LONE_NODES if scales.lone_layer else _STACKED_NODES
         # With an odd number, no wave alternates from node to node.
-        self.count = max(min(_MOST_NODES, int(scales.pairs), grid.cells) - 1, 0) | 1
+        self.count = max(min(most, int(scales.pairs), grid.cells) - 1, 0) | 1
+        self._highest_mode = self.count // in_a_wave
+        self._starts = [(problem.profile(1, layer), problem.profile(-1, layer)) for layer in layers]
         x = np.linspace(-0.5, 0.5, _SAMPLES, endpoint=False)
-        density = problem.profile(1).density(x) + problem.profile(-1).density(x)
-        self._waves = np.fft.rfft(np.array([-self._excess_before(x), density])) / _SAMPLES
-        self._waves[1, 0] = 2.0
+        density = np.array([plus.density(x) + minus.density(x) for plus, minus in self._starts])
+        self._waves = np.fft.rfft(np.array([-self._excess_before(x, layers), density])) / _SAMPLES
+        self._waves[1, :, 0] = 2.0
         self._unshifted = np.fft.irfft(self._waves * self.count, self.count)
         # The rows start s apart, which adds u/2 to z.
         self.start = self._unshifted.copy()
         self.start[0] += self.start[1] * scales.scaled_spacing / 2
-        self._first_offset = float(self.start[0].mean())
-        self._first_excess = self._excess_before(grid.face_positions()[1:])
-        self._first_excess -= grid.total(self._first_excess.sum())[0] / grid.cells
+        self._first_offsets = self.start[0].mean(axis=1)
+        self._first_excess = self._excess_before(grid.face_positions()[1:], grid.own_layers)
+        self._first_excess -= grid.row_total(self._first_excess.sum(axis=1))[:, None] / grid.cells
 
-    def slip(self, state: Array) -> float:
-        return (float(state[0].mean()) - self._first_offset) / self._problem.scales.pairs
+    def slips(self, state: Array) -> Array:
+        """Of each layer."""
+        return (state[0].mean(axis=1) - self._first_offsets) / self._problem.scales.pairs
 
     def show(self, state: Array, cells: Cells) -> None:
-        grid, pairs = self._grid, self._problem.scales.pairs
-        slip = self.slip(state)
-        _fill_cells(state, slip, self._first_excess, pairs, grid.owned.start, grid.cells, cells)
+        grid, slips = self._grid, self.slips(state)
+        box = self._problem.scales.pairs, grid.owned.start, grid.cells
+        own = zip(grid.own_layers, self._first_excess, grid.by_layer(cells), strict=True)
+        for layer, excess, row in own:
+            _fill_cells(state[:, layer].copy(), slips[layer], excess, *box, row)
 
     def can_start(self, cells: Cells) -> bool:
         """Whether the nodes describe the problem, and the densities in `cells` with it."""
-        problem, longest = self._problem, self.count // _NODES_A_WAVE
-        scales, ripple = problem.scales, problem.load.ripple
-        starts = problem.profile(1), problem.profile(-1)
+        scales, ripple = self._problem.scales, self._problem.load.ripple
+        longest = self._highest_mode
         if (
             scales.positives != scales.negatives
             or not _DENSITIES[0] <= 2 * scales.scaled_spacing <= _DENSITIES[1]
-            or any(isinstance(start, Placed) for start in starts)
+            or any(isinstance(start, Placed) for starts in self._starts for start in starts)
             or (ripple and ripple.mode > longest)
         ):
             return False
@@ -68,7 +76,9 @@ class Nodes:
         lost, size = self._grid.largest(
             abs(densities_of(shown) - densities).max(), abs(densities - 1).max()
         )
-        short, whole = (np.linalg.norm(self._waves[:, 1 + low :], axis=1) for low in (longest, 0))
+        short, whole = (
+            np.linalg.norm(self._waves[..., 1 + low :], axis=(1, 2)) for low in (longest, 0)
+        )
         smooth = lost <= 1e-3 * size + ROUNDING and np.all(
             short <= 0.1 * whole + 1e-3 * size + ROUNDING
         )
@@ -84,36 +94,43 @@ class Nodes:
         wavenumbers = 2 * np.pi * np.arange(1, count // 2 + 1)
         reach = wavenumbers * scales.plane_gap
         coupling = unlike_coupling(reach)
-        mean_field = -wavenumbers * (1 + coupling) / (4 * pairs)
+        # A row of single dislocations is softer than a sheet. That small part of a layer's own
+        # field counts where other layers cancel most of the rest.
+        lattice = 0.0 if scales.lone_layer else wavenumbers / (2 * np.pi * pairs)
+        mean_field = -wavenumbers * (1 + coupling - lattice) / (4 * pairs)
         # P holds the pressure ρ⁺ρ⁻s² of two even sheets, which only a long wave has in full.
         softening = spacing * ((1 - coupling) / (2 * reach) - 1)
         places = np.linspace(-0.5, 0.5, count, endpoint=False)
         steepest = np.diff(pair_stresses(np.linspace(0, 1, 2001), spacing)).max() * 2000
+        # The rates of the barrier, the mean field and the pressure.
+        stiffest = pairs * steepest + (count - 1) * (np.pi + 6 * count * spacing / pairs)
         return Row(
             pairs,
             spacing,
             ripple.stress(places) if ripple else np.zeros(count),
             circulant(np.fft.irfft(np.append(0.0, mean_field), count)),
             circulant(np.fft.irfft(np.append(0.0, softening), count)),
+            NodeCoupling(scales, count).neighbours(),
             float(exact_strength(2 * spacing)) / spacing,
-            # The rates of the barrier, the mean field and the pressure.
-            float(pairs * steepest + (count - 1) * (np.pi + 6 * count * spacing / pairs)),
+            float(stiffest + 2 * stiffest_coupling(scales)),
         )
 
-    def _excess_before(self, x: Array) -> Array:
+    def _excess_before(self, x: Array, layers: range) -> Array:
         """N ∫ρ_g dx from −1/2 to x, at the start."""
-        problem = self._problem
-        excess = problem.profile(1).excess(x) - problem.profile(-1).excess(x)
-        return problem.scales.pairs * excess
+        starts = (self._starts[layer] for layer in layers)
+        excess = np.array([plus.excess(x) - minus.excess(x) for plus, minus in starts])
+        return self._problem.scales.pairs * excess
 
 
 @kernel
 def _are_mild(state: Array, pairs: float) -> bool:
-    nodes = state.shape[1]
-    for j in range(nodes):
-        excess = abs(state[0, j] - state[0, j - 1])
-        if excess > 1 or (state[1, j] - excess * nodes / pairs) / 2 < _LEAST_OF_A_SIGN:
-            return False
+    _, layers, nodes = state.shape
+    for layer in range(layers):
+        offsets, density = state[0, layer], state[1, layer]
+        for j in range(nodes):
+            excess = abs(offsets[j] - offsets[j - 1])
+            if excess > 1 or (density[j] - excess * nodes / pairs) / 2 < _LEAST_OF_A_SIGN:
+                return False
     return True
 
 

@@ -10,7 +10,7 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy.special import j0, j1
+from scipy.special import j0, j1, jv
 
 from pdisl.physics.scales import Scales
 from pdisl.support.arrays import Array
@@ -27,8 +27,19 @@ def phase_spread(scales: Scales, variance: Any = 0.0) -> Any:
 
 
 def coherent_share(spread: Array | float) -> Array | float:
-    """J₀²(Θ) + J₁²(Θ): the part of the mean field that acts coherently, if θ = Θ cos kx."""
+    """J₀²(Θ) + J₁²(Θ): the part of a layer's own field that acts coherently, if θ = Θ cos kx.
+
+    Harmonic n of exp(iθ) brings J²ₙ₋₁ − J²ₙ₊₁, and this is their sum.
+    """
     return j0(spread) ** 2 + j1(spread) ** 2
+
+
+def coherent_share_of_others(spread: Array | float) -> Array | float:
+    """J₀²(Θ) − J₂²(Θ): the same for other layers' field, of which only the first harmonic counts.
+
+    Harmonic n fades as exp(−nk · distance), and needs their waves in line n times as closely.
+    """
+    return j0(spread) ** 2 - jv(2, spread) ** 2
 
 
 @kernel
