@@ -32,11 +32,15 @@ class Dislocations:
     x: Array
     # In L. It never changes, and all lie within less than one height of the box.
     y: Array
-    # x at t = 0.
+    # x at t = 0, or that of its source.
     start: Array
     # 1 if it glides, 0 while it is held. It may change in place between two steps.
     mobility: Array
     planes: Planes
+    # Σ σ Δx of those that have died.
+    past_slip: float = 0.0
+    # Whether any has been born or has died. A row may then span several periods.
+    renewed: bool = False
 
     @classmethod
     def of(cls, comm: Any, problem: Problem) -> "Dislocations":
@@ -52,9 +56,26 @@ class Dislocations:
         mobility = 1.0 - np.isin(identity, problem.microstructure.immobile)
         return cls(geometry, layout, identity, sign, x, y, x.copy(), mobility, planes)
 
+    def or_stand_in(self) -> "Dislocations":
+        """Collective. If there are none, one that is held, for solvers that need a size."""
+        if self.layout.size:
+            return self
+        layout = Layout(self.layout.comm, (1, 0))
+        x, y, start, mobility = np.zeros((4, layout.local_size))
+        identity, sign = np.zeros(x.size, np.int64), np.ones(x.size)
+        planes = Planes(layout, x, y, self.geometry.height)
+        return Dislocations(self.geometry, layout, identity, sign, x, y, start, mobility, planes)
+
+    @property
+    def stress_constant(self) -> float:
+        """A = μb/(2π(1−ν)), scaled. At a short distance r along its plane, one exerts A/r."""
+        return 1 / (2 * math.pi * self.geometry.pairs)
+
     @functools.cached_property
     def plane_gap(self) -> float | None:
         """Collective at first. w, if each sign has one plane to itself and y is open; else None."""
+        if self.renewed:
+            return None
         layout, heights = self.layout, []
         for y in layout.rows(self.y):
             lowest = layout.minimum(y.min(initial=math.inf))
@@ -66,8 +87,9 @@ class Dislocations:
         return gap if gap and not self.geometry.periodic_in_y else None
 
     def slip(self, positions: Array) -> float:
-        """Σ σ Δx / N, were they at these positions."""
-        return self.layout.sum(_signed_sum(positions, self.start, self.sign)) / self.geometry.pairs
+        """Σ σ Δx / N of all that ever lived, were the living at these positions."""
+        living = self.layout.sum(_signed_sum(positions, self.start, self.sign))
+        return (living + self.past_slip) / self.geometry.pairs
 
     def travel(self, before: Array) -> float:
         """Σ |Δx| / N, since they stood at `before`."""
@@ -75,7 +97,7 @@ class Dislocations:
 
     def amplitude(self, mode: int) -> float:
         wave, layout = np.exp(-2j * np.pi * mode * self.x).sum(), self.layout
-        return math.hypot(layout.sum(wave.real), layout.sum(wave.imag)) / (layout.size / 2)
+        return math.hypot(layout.sum(wave.real), layout.sum(wave.imag)) / (layout.size / 2 or 1)
 
     def densities(self) -> Array:
         """1/(N · gap), for the gap from each to the next on its plane."""

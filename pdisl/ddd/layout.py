@@ -22,7 +22,7 @@ class Layout:
     """Each rank holds a slice of the row of positives, and then one of the row of negatives.
 
     A row is in order of y, and on one plane of x. The ranks that get one more are the first for
-    the positives and the last for the negatives, so that none is left with nothing.
+    the positives and the last for the negatives, so that they differ by at most one.
     """
 
     def __init__(self, comm: Any, totals: Sequence[int]) -> None:

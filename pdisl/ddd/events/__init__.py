@@ -1,0 +1,1 @@
+"""Changes between two steps: holding and letting go, birth and death."""

@@ -1,0 +1,139 @@
+"""Event functions, and where in a step they cross zero.
+
+A *signal* calls for its event once its value is positive. A step may carry it beyond zero by no
+more than its *window*. Within a step it is taken to be the cubic that has its values and rates at
+both ends (Shampine and Thompson, "Event location for ordinary differential equations", Comput.
+Math. Appl. 39 (2000) 43), or the chord where the rates are not known.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pdisl.support.arrays import Array
+from pdisl.support.compiled import kernel
+
+# The columns of a table of signals. RATE leaves out the load's own change with time, which enters
+# through PULL = ∂value/∂τ_e, since at a corner of the load that change has two values.
+VALUE, RATE, PULL, WINDOW, DELAY = range(5)
+# DELAY is that of the timer which the signal starts, or else one of these.
+AT_ONCE, STOPS_TIMER = -1.0, -2.0
+SILENT = -math.inf
+
+# The share of the window at which a step aims.
+_AIM = 0.5
+# A step is aimed this share short of a distant event, so that it need not be taken back.
+_CAUTION = 0.03
+# The curvature of one step is trusted for this many more.
+_FORESIGHT = 4.0
+_BISECTIONS = 60
+
+
+class Instant(NamedTuple):
+    """A state, and the one to which its velocities lead in the time `lapse`; for rates."""
+
+    time: float
+    x: Array
+    load: float
+    velocity: Array
+    lapse: float
+    later_x: Array
+    # It differs from `load` only under a machine.
+    later_load: float
+
+
+def silent_signals(count: int) -> Array:
+    table = np.zeros((count, DELAY + 1))
+    table[:, VALUE], table[:, DELAY] = SILENT, AT_ONCE
+    return table
+
+
+@kernel
+def review(
+    start: Array, end: Array, span: float, ramps: Array, smooth: bool, leeway: float, ages: Array
+) -> tuple[float, float]:
+    """The share of a step that may stand, and the time from its end until the next event is due.
+
+    `ramps` is the load's slope at both ends. A timer needs no step to end where it starts, if the
+    cubic's last term moves that instant by less than `leeway` times what is allowed. `ages` gets
+    the time since each positive signal crossed zero.
+    """
+    share, due = 1.0, math.inf
+    for i in range(len(start)):
+        first, last, delay = start[i, VALUE], end[i, VALUE], start[i, DELAY]
+        if first == SILENT:
+            continue
+        window = min(start[i, WINDOW], end[i, WINDOW])
+        chord = leaving = arriving = last - first
+        if smooth:
+            leaving = (start[i, RATE] + start[i, PULL] * ramps[0]) * span
+            arriving = (end[i, RATE] + end[i, PULL] * ramps[1]) * span
+        cubic = first, leaving, 3 * chord - 2 * leaving - arriving, leaving + arriving - 2 * chord
+        top = _summit(cubic)
+        if not _at(cubic, top) > window:
+            top = 1.0
+        overshot = top < 1 or last > window
+        if delay == STOPS_TIMER:
+            share = min(share, 1.0 if last > 0 else top)
+            continue
+        if delay >= 0 and last > 0:
+            root = _root(cubic, 0.0, top)
+            ages[i] = (1 - root) * span
+            doubt = abs(cubic[3]) * root * (1 - root) * min(root, 1 - root)
+            if smooth and doubt < leeway * window and ages[i] <= delay:
+                overshot = False
+        elif span < delay:
+            # Whatever it did within the step, it did not last.
+            overshot = False
+        if overshot:
+            share = min(share, _root(cubic, _AIM * window, top))
+        elif last <= 0:
+            bend = cubic[2] + 3 * cubic[3]
+            due = min(due, _forecast(_AIM * window - last, arriving, bend, span, delay, smooth))
+    return share, due
+
+
+@kernel
+def _forecast(
+    rise: float, slope: float, bend: float, span: float, delay: float, smooth: bool
+) -> float:
+    """How long a step may be if a signal, continued as a parabola, must `rise` no further."""
+    root = math.sqrt(max(slope * slope + 4 * bend * rise, 0.0))
+    spans = 2 * rise / (slope + root) if root > 0 and slope + root > 0 else math.inf
+    if spans > _FORESIGHT:
+        spans = max(rise / slope, _FORESIGHT) if slope > 0 else math.inf
+    if not smooth:
+        return spans * span
+    if spans * span < _CAUTION * min(span, delay):
+        # Near the start of a step the cubic will place it well.
+        return delay
+    return spans * span * (1 - _CAUTION if delay < span and spans > 4 * _CAUTION else 1.0)
+
+
+@kernel
+def _at(cubic: tuple[float, float, float, float], share: float) -> float:
+    return cubic[0] + share * (cubic[1] + share * (cubic[2] + share * cubic[3]))
+
+
+@kernel
+def _summit(cubic: tuple[float, float, float, float]) -> float:
+    """Where it has a maximum within the step; 1 if nowhere."""
+    square = cubic[2] ** 2 - 3 * cubic[1] * cubic[3]
+    if not square > 0:
+        return 1.0
+    root = math.sqrt(square)
+    share = cubic[1] / (root - cubic[2]) if cubic[2] < 0 else -(root + cubic[2]) / (3 * cubic[3])
+    return share if 0 < share < 1 else 1.0
+
+
+@kernel
+def _root(cubic: tuple[float, float, float, float], level: float, high: float) -> float:
+    low = 0.0
+    for _ in range(_BISECTIONS):
+        middle = (low + high) / 2
+        if _at(cubic, middle) < level:
+            low = middle
+        else:
+            high = middle
+    return high

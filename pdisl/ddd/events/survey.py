@@ -1,0 +1,114 @@
+"""All signals at one instant, and the verdict on a step between two such instants."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pdisl.ddd.events.contacts import contact_signals, held_posts
+from pdisl.ddd.events.emitters import Emitters
+from pdisl.ddd.events.passing import Passing
+from pdisl.ddd.events.population import Population
+from pdisl.ddd.events.signals import Instant, review
+from pdisl.ddd.velocity import Velocity
+from pdisl.physics.loads import History
+from pdisl.support.arrays import Array
+
+# Rates are differences over a move of this share of the gap on a plane, or of _LONGEST.
+_MOVE, _LONGEST = 1e-5, 1e-2
+# The load's slope is a difference over this share of the step.
+_LAPSE = 1e-6
+# A step may exceed what `Passing` allows by this factor, since the velocities change.
+_SLACK = 2.0
+
+
+@dataclass
+class Survey:
+    """`smooth` says that the rates are known. Between implicit steps, velocities are mere noise."""
+
+    now: Instant
+    smooth: bool
+    # The signals of this rank's dislocations, and of all sources.
+    contacts: Array
+    sources: Array
+
+
+@dataclass
+class Verdict:
+    # The part of the step that may stand, and the time from its end to the next event.
+    share: float
+    due: float
+    # For each signal of the sources, how long it has been positive.
+    ages: Array
+
+
+class Surveyor:
+    """Of one population. All methods are collective."""
+
+    def __init__(
+        self,
+        population: Population,
+        velocity: Velocity,
+        emitters: Emitters,
+        distance: float | None,
+        tolerance: float,
+    ) -> None:
+        self._population, self._dislocations = population, population.dislocations
+        self._layout, self._velocity, self._emitters = self._dislocations.layout, velocity, emitters
+        self._distance, self._tolerance = distance, tolerance
+        emitters.attach(self._dislocations, velocity.spring)
+
+    def survey(self, time: float, history: History, smooth: bool) -> Survey:
+        d, layout = self._dislocations, self._layout
+        x = d.x.copy()
+        load, stress = float(history.stress(time, d.slip(x))), self.stresses(time, x)
+        velocity, rate = stress * d.sign * d.mobility, np.zeros(x.size)
+        now = Instant(time, x, load, velocity, 0.0, x, load)
+        if smooth:
+            gaps = d.planes.gaps(x).min(axis=0, initial=_LONGEST)
+            if haste := layout.maximum((abs(velocity) / gaps).max(initial=0.0)):
+                lapse = _MOVE / haste
+                later = x + lapse * velocity
+                later_load = float(history.stress(time, d.slip(later)))
+                now = Instant(time, x, load, velocity, lapse, later, later_load)
+                if layout.maximum(self._population.held.any()):
+                    rate = (self.stresses(time, later) - stress) / lapse
+        contacts = contact_signals(
+            self._population, now, stress, rate, self._distance, self._tolerance
+        )
+        return Survey(now, smooth, contacts, self._emitters.signals(now))
+
+    def stresses(self, time: float, x: Array) -> Array:
+        stress = np.empty(x.size)
+        if self._layout.size:
+            self._velocity.stresses(time, x, stress)
+        return stress
+
+    def passing(self, start: Survey) -> Passing:
+        held = held_posts(self._population, start.contacts, self._tolerance)
+        everyone = self._layout.comm.allgather(held) if self._layout.comm.size > 1 else [held]
+        posts = np.vstack([*everyone, self._emitters.posts(start.sources)])
+        return Passing(self._dislocations, posts, self._tolerance)
+
+    def judge(self, start: Survey, end: Survey, history: History, passing: Passing) -> Verdict:
+        (begun, before, *_), (ended, after, *_) = start.now, end.now
+        span, smooth = ended - begun, start.smooth
+        lapse = max(_LAPSE * span, math.ulp(ended))
+        ramps = np.array(
+            [
+                (history.stress(late, 0.0) - history.stress(early, 0.0)) / (late - early)
+                for early, late in ((begun, begun + lapse), (ended - lapse, ended))
+            ]
+        )
+        # The cubic is one order better than the estimate of its error.
+        terms = span, ramps, smooth, self._tolerance**-0.25
+        ages = np.zeros(len(start.sources))
+        verdicts = [
+            review(start.contacts, end.contacts, *terms, ages[:0]),
+            review(start.sources, end.sources, *terms, ages),
+        ]
+        share, due = map(min, *verdicts)
+        longest = passing.longest(before, (after - before) / span, span, smooth)
+        if _SLACK * longest < span:
+            share = min(share, longest / span)
+        return Verdict(self._layout.minimum(share), self._layout.minimum(due), ages)
