@@ -10,6 +10,8 @@ from pdisl.ddd.planes import AHEAD, BEHIND
 from pdisl.support.arrays import Array
 from pdisl.support.compiled import kernel
 
+# No step can place a dislocation better than its coordinate is rounded.
+ROUNDING = 8 * np.finfo(float).eps
 # A handful of dislocations is cheap, and need not be placed less well than a hundred.
 _LONGEST = 1e-2
 # A dipole's errors are measured against this share of the distance to the next dislocation.

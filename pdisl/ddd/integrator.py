@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from pdisl.ddd.error_scale import ErrorScale
+from pdisl.ddd.error_scale import ROUNDING, ErrorScale
 from pdisl.ddd.implicit.newton import NewtonSolver
 from pdisl.ddd.implicit.stride import Stride
 from pdisl.ddd.implicit.tableau import default_scheme
@@ -16,11 +16,9 @@ from pdisl.support.errors import RunError
 
 PREFIX = "ddd_"
 DEFAULT_TOLERANCE = 1e-5
-# No step can place a dislocation better than its coordinate is rounded.
-_ROUNDING = 8 * np.finfo(float).eps
 # A step that is taken back is tried this much shorter. All tries together span 24 decades, which is
 # more than from a hold of hours to a burst.
-_RETRY_SHARE, _MOST_RETRIES = 0.25, 40
+RETRY_SHARE, MOST_RETRIES = 0.25, 40
 # The first step, as a share of the time in which the closest neighbours push each other away, and
 # at its longest.
 _FIRST_STEP_SHARE, _LONGEST_FIRST_STEP = 0.05, 1e-2
@@ -34,8 +32,33 @@ _LAST_STAGE_IS_FIRST = ("3bs", "5dp", "5bs")
 _FLOATING_POINT_ERROR = 72
 
 
-class Integrator:
-    """Stands in for its TS, to which it passes every call but those below.
+class StandIn:
+    """Stands in for its TS, to which it passes every call that it does not define."""
+
+    def __init__(self, solver: Any) -> None:
+        self.solver = solver
+        # Steps that were taken back without the TS knowing.
+        self.retries = 0
+
+    def __getattr__(self, name: str) -> Any:
+        value = getattr(self.solver, name)
+        if callable(value):
+            setattr(self, name, value)
+        return value
+
+    def getStepRejections(self) -> int:
+        return self.solver.getStepRejections() + self.retries
+
+    @staticmethod
+    def stuck(time: float) -> RunError:
+        return RunError(
+            f"at t = {time:.6g} even the shortest step leaves the dislocations of one plane "
+            "out of order, or their positions not finite"
+        )
+
+
+class Integrator(StandIn):
+    """One of PETSc's own methods.
 
     petsc4py cannot tell a TS that a state is outside the equation's domain, so `step` takes back
     a step in which two dislocations of one plane have met, and tries a shorter one.
@@ -45,8 +68,7 @@ class Integrator:
         self._state, self._velocity, self._error_scale = state, velocity, error_scale
         self._before = state.duplicate()
         self._allowed_errors = state.duplicate()
-        self._retries = 0
-        ts = self.solver = create_ts(state.comm, PREFIX)
+        super().__init__(ts := create_ts(state.comm, PREFIX))
         ts.setType(PETSc.Options(PREFIX).getString("ts_type", kind))
         if ts.getType() == "rk":
             ts.setRKType(_EXPLICIT_SCHEME)
@@ -70,7 +92,7 @@ class Integrator:
         with default_options(PREFIX, defaults):
             ts.setFromOptions()
         self.tolerance, self._absolute_tolerance = ts.getTolerances()
-        ts.setTolerances(rtol=_ROUNDING, atol=self._allowed_errors)
+        ts.setTolerances(rtol=ROUNDING, atol=self._allowed_errors)
         self.stride = None
         if self.newton and PETSc.Options(PREFIX).getString("ts_adapt_type", "") != "none":
             self.stride = Stride(self.newton, velocity.dislocations, error_scale, self.tolerance)
@@ -83,18 +105,9 @@ class Integrator:
         )
         self._last_stage: Any = None
 
-    def __getattr__(self, name: str) -> Any:
-        value = getattr(self.solver, name)
-        if callable(value):
-            setattr(self, name, value)
-        return value
-
     @property
     def implicit(self) -> bool:
         return self.newton is not None
-
-    def getStepRejections(self) -> int:
-        return self.solver.getStepRejections() + self._retries
 
     def step(self) -> None:
         ts, velocity = self.solver, self._velocity
@@ -110,7 +123,7 @@ class Integrator:
         # What is kept from the last step must be exactly what a restarted run would compute.
         if self._one_step_method and not self._can_reuse_stage():
             ts.restartStep()
-        for _ in range(_MOST_RETRIES):
+        for _ in range(MOST_RETRIES):
             velocity.saw_disorder = False
             self._attempt(time)
             failed = ts.getConvergedReason() < 0
@@ -120,8 +133,8 @@ class Integrator:
             sound = not (velocity.saw_disorder or (self.newton and self.newton.unstable))
             if sound and (failed or self._stands(time, rejections)):
                 return
-            self._retries += 1
-            size = min(size * _RETRY_SHARE, ts.getTime() - time or size)
+            self.retries += 1
+            size = min(size * RETRY_SHARE, ts.getTime() - time or size)
             self._before.copy(self._state)
             self._error_scale.update(self._state.array_r)
             ts.setTime(time)
@@ -129,10 +142,14 @@ class Integrator:
             ts.setTimeStep(size)
             ts.setConvergedReason(0)
             ts.restartStep()
-        raise RunError(
-            f"at t = {time:.6g} even the shortest step leaves the dislocations of one plane "
-            "out of order, or their positions not finite"
-        )
+        raise self.stuck(time)
+
+    def memory(self) -> dict[str, float]:
+        return self.stride.memory() if self.stride else {}
+
+    def resume(self, memory: dict[str, float]) -> None:
+        if self.stride:
+            self.stride.resume(memory)
 
     def destroy(self) -> None:
         if self.newton:

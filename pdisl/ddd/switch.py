@@ -3,11 +3,9 @@
 import math
 from dataclasses import InitVar, dataclass, field
 
-from pdisl.ddd.costs import PairSumCosts
+from pdisl.ddd.costs import STABILITY_LIMIT, Costs
 from pdisl.stepping.switch import Switch
 
-# Where the region of stability of -ts_rk_type 5bs ends on the negative axis.
-_STABILITY_LIMIT = 4.0
 # A step held by stability hovers about its limit, so one beyond this share of it counts as held.
 _NEAR_LIMIT = 0.7
 # Implicit steps are given up when they have wasted the work of this many of them: enough to grow
@@ -25,7 +23,7 @@ class DiscreteSwitch(Switch):
 
     shortest_wait = _SHORTEST_WAIT
 
-    costs: InitVar[PairSumCosts] = field(kw_only=True)
+    costs: InitVar[Costs] = field(kw_only=True)
     wait: float = _SHORTEST_WAIT
     # Between routine checks, a step that nears the last known limit starts a trial after this.
     steps_to_trial: float = 0
@@ -35,7 +33,7 @@ class DiscreteSwitch(Switch):
     last_time: float = 0.0
     epoch: float = 0.0
 
-    def __post_init__(self, costs: PairSumCosts) -> None:
+    def __post_init__(self, costs: Costs) -> None:
         self._costs = costs
 
     def set_epoch(self, epoch: float) -> None:
@@ -70,7 +68,7 @@ class DiscreteSwitch(Switch):
         super().resume(memory)
 
     def _explicit_limit(self) -> float:
-        return _STABILITY_LIMIT / self.decay_rate if self.decay_rate else math.inf
+        return STABILITY_LIMIT / self.decay_rate if self.decay_rate else math.inf
 
     def _worth_trial(self, step: float) -> bool:
         waiting = self.implicit or self.steps_to_trial > 0

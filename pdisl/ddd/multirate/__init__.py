@@ -1,0 +1,1 @@
+"""Steps in which close dislocations take short steps of their own."""
