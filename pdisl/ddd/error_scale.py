@@ -6,6 +6,7 @@ import numpy as np
 
 from pdisl.ddd.dislocations import Dislocations
 from pdisl.ddd.halo import Halo, mean_spacing
+from pdisl.ddd.nearest import nearest
 from pdisl.ddd.planes import AHEAD, BEHIND
 from pdisl.support.arrays import Array
 from pdisl.support.compiled import kernel
@@ -46,9 +47,10 @@ class ErrorScale:
         here = _measure(self._planes.gaps(positions), self.longest, self.allowances)
         self.shortest = self._layout.minimum(here)
         if self._halo and self.shortest > 0:
-            nearest, second = self._distances(self._halo, positions)
-            np.minimum(self.allowances, nearest, out=self.values)
-            widened = np.maximum(nearest, _SECOND_SHARE * second)
+            x, reach = self._halo.extend(positions), self.longest / _SECOND_SHARE
+            _, first, second = nearest(x, self._halo.y, self._height, positions.size, 3, reach)[0].T
+            np.minimum(self.allowances, first, out=self.values)
+            widened = np.maximum(first, _SECOND_SHARE * second)
             np.minimum(self.allowances, widened, out=self.allowances)
             self.shortest = self._layout.minimum(self.values.min(initial=self.longest))
         return self.shortest > 0
@@ -56,21 +58,6 @@ class ErrorScale:
     def size(self, displacements: Array) -> float:
         """The largest displacement, each measured against its own error scale."""
         return self._layout.maximum(largest_ratio(displacements, self.values))
-
-    def _distances(self, halo: Halo, positions: Array) -> Array:
-        """To the nearest and the second nearest neighbour; infinite where too far to matter."""
-        # Two planes do without it, and it takes a while to import.
-        from scipy.spatial import KDTree
-
-        # To the tree, a period of zero is none.
-        periods = np.array([1.0, self._height if self._height < math.inf else 0.0])
-        points = np.column_stack([halo.extend(positions), halo.y])
-        # Twice, since the remainder of a tiny negative number rounds to the period itself.
-        for _ in range(2):
-            np.mod(points, periods, out=points, where=periods > 0)
-        tree = KDTree(points, boxsize=periods, balanced_tree=False, compact_nodes=False)
-        reach = self.longest / _SECOND_SHARE
-        return tree.query(points[: positions.size], [2, 3], distance_upper_bound=reach)[0].T
 
 
 @kernel
