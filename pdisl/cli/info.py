@@ -3,31 +3,16 @@
 import argparse
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from pdisl.cli.output import print_json, print_table, say
+from pdisl.cli.headlines import headlines, print_headlines
+from pdisl.cli.output import print_json, say
 from pdisl.cli.viewing import add_units_argument
 
 if TYPE_CHECKING:
     from pdisl.physics.scales import Scales
-    from pdisl.results.display_units import DisplayUnits
-    from pdisl.results.reading import Results
     from pdisl.runfile import Run
 
-# key in the summary: header, and the variable whose unit it has
-_COLUMNS = {
-    "time": ("t", "t"),
-    "amplitude_ratio": ("amplitude ratio", "amplitude_ratio"),
-    "slip": ("slip", "slip"),
-    "stress": ("stress", "stress"),
-    "peak_density": ("peak density", "rho"),
-}
-_CYCLE_COLUMNS = {
-    "cycles": ("last cycle", "cycle"),
-    "stress_amplitude": ("stress amplitude", "stress"),
-    "slip_range": ("slip range", "slip"),
-    "work": ("work", "work"),
-}
 _SI_SYMBOLS = {"position": "m", "density": "1/m", "stress": "Pa", "time": "s", "slip": "m"}
 
 
@@ -99,70 +84,3 @@ def _microstructure(run: "Run") -> Iterator[str]:
         yield f"annihilation at {run.annihilation.distance:g} b"
     if found.immobile.size:
         yield f"{found.immobile.size} immobile"
-
-
-def headlines(results: "Results") -> dict[str, dict[str, Any]]:
-    """The summary's entries. For a run that left none, the numbers of its last whole snapshot."""
-    from pdisl.analysis.cycles import cycle_table
-    from pdisl.results.cycles import last_cycle
-    from pdisl.runfile.run import schedule
-
-    period = schedule(results.run).period
-    records = {name: dict(record) for name, record in results.summary["models"].items()}
-    for name, series in results.models.items():
-        record = records.setdefault(name, {"status": "unknown"})
-        record["snapshots"] = series.t.size
-        if period:
-            record |= last_cycle(cycle_table(series, period))
-        if series.t[-1] == record.get("time"):
-            record["amplitude_ratio"] = series.amplitude_ratio[-1]
-        elif series.t[-1] > record.get("time", -1.0):
-            record |= {
-                "time": series.t[-1],
-                "amplitude_ratio": series.amplitude_ratio[-1],
-                "slip": series.slip[-1],
-                "stress": series.stress[-1],
-                "peak_density": series.peak_density(-1),
-                "steps": None,
-                "seconds": None,
-            }
-    return records
-
-
-def print_headlines(results: "Results", units: str | None = None) -> None:
-    from pdisl.results.display_units import units_of
-
-    shown = units_of(results.run, units)
-    rows, cycle_rows = [], []
-    for name, record in headlines(results).items():
-        seconds = record.get("seconds") and round(record["seconds"], 1)
-        outcome = ": ".join(filter(None, (record["status"], record.get("reason"))))
-        label = f"{name} ({record['closure']})" if "closure" in record else name
-        numbers = _numbers(record, _COLUMNS, shown)
-        rows.append([label, *numbers, record.get("steps"), seconds, outcome])
-        if "cycles" in record:
-            cycle_rows.append([label, *_numbers(record, _CYCLE_COLUMNS, shown)])
-    headers = ["model", *_headers(_COLUMNS, shown), "steps", "seconds", "outcome"]
-    print_table(headers, rows, results.run.title or None)
-    if cycle_rows:
-        say("")
-        print_table(["model", *_headers(_CYCLE_COLUMNS, shown)], cycle_rows)
-
-
-def _numbers(
-    record: dict[str, Any], columns: dict[str, tuple[str, str]], shown: "DisplayUnits"
-) -> list[float | None]:
-    def number(value: float | None, variable: str) -> float | None:
-        if value is None or variable == "cycle":
-            return value
-        # Rounding keeps the zero of a sine wave from showing as 1e-16, and the sum as -0.
-        return shown.convert(variable, round(value, 13) + 0.0)
-
-    return [number(record.get(key), variable) for key, (_, variable) in columns.items()]
-
-
-def _headers(columns: dict[str, tuple[str, str]], shown: "DisplayUnits") -> list[str]:
-    return [
-        f"{header} [{unit}]" if (unit := shown.name(variable)) else header
-        for header, variable in columns.values()
-    ]

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pdisl.cli import STARTED
-from pdisl.cli.info import print_headlines
+from pdisl.cli.headlines import print_headlines
 from pdisl.cli.output import inform, print_command, print_json, say, warn
 from pdisl.cli.resuming import STOPPED_EARLY, resume_command
 from pdisl.cli.wall_time import parse_duration, seconds_left_in_job

@@ -1,4 +1,4 @@
-"""Repeat a run over lists or ranges of its keys, and gather one table and one picture."""
+"""Repeat a run over lists or ranges of its keys, and gather tables and pictures."""
 
 import argparse
 import collections
@@ -16,7 +16,6 @@ from pdisl.cli.output import (
     inform,
     print_command,
     print_json,
-    print_table,
     printable,
     report_error,
     say,
@@ -54,7 +53,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--resume", action="store_true", help="do only what DIR still lacks")
     add("--overwrite", action="store_true", help="replace the results in DIR")
     add("--wall-time", metavar="DURATION", help="checkpoint and stop within, say, 90s or 12:00:00")
-    add("--no-plot", action="store_true", help="do not draw sweep.png")
+    add(
+        "--yield-strain",
+        default="0.2 %",
+        metavar="STRAIN",
+        help="the plastic strain at which the yield stress is read; default: 0.2 %%",
+    )
+    add("--no-plot", action="store_true", help="draw no picture")
     add("--json", action="store_true", help="print the table as JSON")
 
 
@@ -67,6 +72,7 @@ def execute(arguments: argparse.Namespace) -> int:
         from pdisl.studies.sweep_grid import grid, parse_axis
 
         part, parts = _parse_part(arguments.part)
+        arguments.yield_strain = _parse_strain(arguments.yield_strain)
         _check_groups(arguments.ranks_per_point)
         axes = [parse_axis(text) for text in arguments.vary]
         points = grid(arguments.run_file, dict(map(parse_setting, arguments.set)), axes)
@@ -87,6 +93,13 @@ def _parse_part(text: str) -> tuple[int, int]:
     if not match or not 1 <= int(match[1]) <= int(match[2]):
         raise InputError(f"--part {text}: write K/N with K from 1 to N, such as 2/8.")
     return int(match[1]), int(match[2])
+
+
+def _parse_strain(text: str) -> float:
+    match = re.fullmatch(r"\s*((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,2})?)\s*(%?)\s*", text)
+    if not (match and float(match[1]) > 0):
+        raise InputError(f'--yield-strain {text}: give a positive strain, as 0.002 or "0.2 %".')
+    return float(match[1]) / (100 if match[2] else 1)
 
 
 def _check_groups(size: int) -> None:
@@ -135,7 +148,10 @@ def _solve(template: "Request", points: "list[Point]", world: Any, ranks_per_poi
 
     def report(point: "Point") -> None:
         rows = _rows(template, [point])
-        outcome = ", ".join(f"{row['model']} {row['status']}" for row in rows)
+        outcome = ", ".join(
+            f"{row['model']} {row['status']}" + f" ({row['reason']})" * (row["status"] == "stopped")
+            for row in rows
+        )
         _log(f"point {points.index(point) + 1} of {len(points)}, {point.name}: {outcome}")
 
     template = dataclasses.replace(
@@ -155,26 +171,19 @@ def _gather(
     own: "list[Point]",
 ) -> int:
     """The table holds every point, but the exit status speaks of this task's own."""
+    from pdisl.cli.sweep_report import gather, print_rows
     from pdisl.studies.sweep import turn_to_gather
-    from pdisl.studies.sweep_table import PICTURE, TABLE, write_table
 
-    out = template.folder
+    out, plot = template.folder, not arguments.no_plot
     assert out
     with turn_to_gather(out):
-        rows = _rows(template, points)
-        write_table(out, rows)
-        if not arguments.no_plot:
-            from pdisl.figures.sweep import draw_sweep
-
-            closures = {point.run.continuum.closure for point in points if point.run}
-            closure = closures.pop() if len(closures) == 1 else None
-            draw_sweep(rows, axes, template.run.title, closure, out / PICTURE)
+        rows, written = gather(out, axes, points, template.models, arguments.yield_strain, plot)
     if arguments.json:
         print_json(rows)
     else:
-        names = [*points[0].settings, "model", "status", "time", "amplitude_ratio", "slip"]
-        print_table(names, ([row[name] for name in names] for row in rows))
-        say(f"Table: {out / TABLE}" + ("" if arguments.no_plot else f"\nPicture: {out / PICTURE}"))
+        print_rows(rows, axes)
+        for path in written:
+            say(f"{'Table' if path.suffix == '.csv' else 'Picture'}: {path}")
     return _status(arguments, template, own)
 
 

@@ -106,4 +106,12 @@ def _take_folder(request: Request, stack: contextlib.ExitStack) -> dict[str, Any
             f"cannot resume {request.folder}: the closure was {before} and is now {now}. "
             "Use the same one, or choose another folder."
         )
+    record = summary["models"].get("ddd", {})
+    limit = request.run.ddd.max_dislocations
+    # Stopping again at once would have a batch job requeue itself for ever.
+    if "ddd" in request.models and record.get("at_limit") and limit <= record["max_dislocations"]:
+        raise InputError(
+            f"cannot resume {request.folder}: it stopped at ddd.max_dislocations = "
+            f"{record['max_dislocations']}, and that is now {limit}. Raise it."
+        )
     return summary

@@ -149,7 +149,8 @@ class ModelRun:
         if loop.steps:
             found["burst_rate"] = loop.steps.threshold
         if self._schema.varies:
-            found["at_limit"] = bool(self._model.halt())
+            found["at_limit"] = not loop.has_ended() and bool(self._model.halt())
+            found["max_dislocations"] = self._request.run.ddd.max_dislocations
         return found
 
     def _report_progress(self, time: float) -> None:

@@ -66,6 +66,7 @@ class Summary:
         models = self.content["models"]
         earlier = models.get(model_name, {})
         models[model_name] = earlier | {"status": "running", "reason": None}
+        models[model_name].pop("at_limit", None)
         if model_name == "continuum":
             models[model_name]["closure"] = self._request.closure_name
         self.update()

@@ -124,16 +124,16 @@ class TimeLoop:
             self._store_snapshot()
         self._stop_reason = self._stop_reason or self.model.halt()
         self.interruptions.start()
-        while not (self._has_ended() or self._stop_reason):
+        while not (self.has_ended() or self._stop_reason):
             try:
                 self._advance_to_next_target()
             except StepLimitError:
                 self._save_checkpoint()
                 raise
-        if self._has_ended() and self._cycles:
+        if self.has_ended() and self._cycles:
             self._cycles.keep_last_loop()
         self._save_checkpoint()
-        if self._has_ended():
+        if self.has_ended():
             return "finished", self._finish_reason or REACHED_END
         return "stopped", str(self._stop_reason)
 
@@ -160,7 +160,7 @@ class TimeLoop:
         elif checkpoint := self._at_last_snapshot:
             self.store.commit(lambda: self._save(checkpoint))
 
-    def _has_ended(self) -> bool:
+    def has_ended(self) -> bool:
         return bool(self._finish_reason) or self.clock.time >= self.end
 
     def _stress_and_slip(self) -> tuple[float, float]:

@@ -111,7 +111,7 @@ def declared_tables(run: Run, model: str, schema: Schema) -> dict[str, Table]:
 def in_brief(tables: Mapping[str, Columns]) -> dict[str, float]:
     """The headline numbers of whichever tables a model has."""
     found: dict[str, float] = {}
-    if history := tables.get("history"):
+    if (history := tables.get("history")) and history["t"].size:
         found |= {"dislocations": int(history["count"][-1])}
         found |= {"mean_speed": float(history["mean_speed"][-1])}
     if bursts := tables.get("bursts"):

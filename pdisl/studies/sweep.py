@@ -10,10 +10,11 @@ from typing import Any
 
 from pdisl.driver.request import Request
 from pdisl.parallel import signals
-from pdisl.parallel.collective import on_root, wait_quietly
+from pdisl.parallel.collective import on_root
+from pdisl.parallel.tasks import first_come
 from pdisl.results import folder as folders
 from pdisl.studies.sweep_grid import Point
-from pdisl.studies.sweep_table import FAILURE, PICTURE, TABLE, check_same_keys, folder_of
+from pdisl.studies.sweep_table import FAILURE, GATHERED, check_same_keys, folder_of
 from pdisl.support import locks
 from pdisl.support.errors import InputError, PdislError
 
@@ -44,24 +45,22 @@ def run_points(
     ranks_per_point: int,
     report: Callable[[Point], None],
 ) -> None:
-    """Collective. Deals the points out in turn; a group's first rank reports each as it ends."""
+    """Collective. A group that is free takes the next point, and its first rank reports that."""
     out = template.folder
     assert out
     if template.overwrite:
         # All at once, so that a sweep that stops early shows nothing of the old one.
         on_root(world, lambda: _clear(out, points))
-    groups, group = world.size // ranks_per_point, world.rank // ranks_per_point
-    comm = world.Split(group)
-    for point in [point for point in points if point.run][group::groups]:
-        if comm.allreduce(bool(signals.received()) or time.monotonic() > template.deadline):
-            break
-        status = _run_point(template, point, comm)
-        if comm.rank == 0:
-            report(point)
-        if status == "stopped":
-            break
-    comm.Free()
-    wait_quietly(world)
+    valid = [point for point in points if point.run]
+    with first_come(world, ranks_per_point, len(valid), out) as (comm, indices):
+        for index in indices:
+            if comm.allreduce(bool(signals.received()) or time.monotonic() > template.deadline):
+                break
+            interrupted = _run_point(template, valid[index], comm)
+            if comm.rank == 0:
+                report(valid[index])
+            if interrupted:
+                break
 
 
 @contextlib.contextmanager
@@ -72,7 +71,8 @@ def turn_to_gather(out: Path) -> Iterator[None]:
         yield
 
 
-def _run_point(template: Request, point: Point, comm: Any) -> str:
+def _run_point(template: Request, point: Point, comm: Any) -> bool:
+    """True if it stopped for a reason that holds for all points."""
     from pdisl.driver.launch import execute
 
     assert point.run and template.folder
@@ -82,17 +82,19 @@ def _run_point(template: Request, point: Point, comm: Any) -> str:
     )
     on_root(comm, lambda: (folder / FAILURE).unlink(missing_ok=True))
     try:
-        return str(execute(request, comm).summary["status"])
+        summary = execute(request, comm).summary
     except PdislError as error:
         if comm.rank == 0:
             with contextlib.suppress(OSError):
                 folder.mkdir(parents=True, exist_ok=True)
                 (folder / FAILURE).write_text(f"{error}\n", encoding="utf-8")
-        return "failed"
+        return False
+    at_limit = any(record.get("at_limit") for record in summary["models"].values())
+    return summary["status"] == "stopped" and not at_limit
 
 
 def _clear(out: Path, points: Sequence[Point]) -> None:
-    for name in (TABLE, PICTURE):
+    for name in GATHERED:
         (out / name).unlink(missing_ok=True)
     for point in points:
         folders.clear(folder_of(out, point))

@@ -28,6 +28,10 @@ class Axis:
     key: str
     values: tuple[Any, ...]
 
+    @property
+    def is_ensemble(self) -> bool:
+        return is_seed(self.key) and len(self.values) > 1
+
     def numbers(self) -> tuple[list[float], str] | None:
         """The values as numbers in one unit, if they are that."""
         found = [quantity for value in self.values if (quantity := _quantity(str(value)))]
@@ -52,6 +56,11 @@ class Point:
         if len(name) <= _LONGEST_NAME:
             return name
         return f"{name[:_LONGEST_NAME]}-{hashlib.sha256(name.encode()).hexdigest()[:12]}"
+
+
+def is_seed(key: str) -> bool:
+    """Runs that differ only in such keys are samples of one system."""
+    return key.endswith(".seed")
 
 
 def parse_axis(text: str) -> Axis:

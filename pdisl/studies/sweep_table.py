@@ -1,6 +1,8 @@
 """The table of a sweep, gathered from what its points have left on disk."""
 
 import csv
+import itertools
+import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -17,6 +19,10 @@ Row = dict[str, Any]
 
 TABLE = "sweep.csv"
 PICTURE = "sweep.png"
+MEAN_TABLE = "ensemble.csv"
+MEAN_PICTURE = "ensemble.png"
+SIZE_PICTURE = "size_effect.png"
+GATHERED = (TABLE, PICTURE, MEAN_TABLE, MEAN_PICTURE, SIZE_PICTURE)
 # Written for a point that failed, perhaps before it had a summary to say so.
 FAILURE = "failure.txt"
 
@@ -24,6 +30,8 @@ _NUMBERS = ("time", "amplitude_ratio", "slip", "stress", "peak_density", "steps"
 _COLUMNS = ("model", "status", *_NUMBERS, "reason", "folder")
 # These follow if the load is periodic, and tell of the last cycle.
 _CYCLE_COLUMNS = ("cycles", *CYCLE_FIGURES)
+# And these if the run has them.
+_FURTHER = ("strain", "dislocations", "births", "deaths", "mean_speed", "bursts", "largest_burst")
 
 
 def folder_of(out: Path, point: Point) -> Path:
@@ -42,6 +50,8 @@ def rows_of(out: Path, point: Point, models: Sequence[str]) -> list[Row]:
         if point.run and schedule(point.run).period:
             finished = record["status"] == "finished"
             row |= {name: record.get(name) if finished else None for name in _CYCLE_COLUMNS}
+        if record["status"] == "finished":
+            row |= {name: record[name] for name in _FURTHER if name in record}
         rows.append(point.settings | row)
     return rows
 
@@ -69,7 +79,7 @@ def check_same_keys(out: Path, keys: Sequence[str]) -> None:
         return
     with (out / TABLE).open(encoding="utf-8-sig", errors="replace", newline="") as file:
         header = next(csv.reader(file), [])
-    before = [name for name in header if name not in (*_COLUMNS, *_CYCLE_COLUMNS)]
+    before = list(itertools.takewhile(lambda name: name != _COLUMNS[0], header))
     if before != list(keys):
         raise InputError(
             f"cannot resume {out}: it varied {', '.join(before)}, and now {', '.join(keys)}. "
@@ -77,14 +87,18 @@ def check_same_keys(out: Path, keys: Sequence[str]) -> None:
         )
 
 
-def write_table(out: Path, rows: Sequence[Row]) -> None:
-    with replacing(out / TABLE) as draft, draft.open("w", encoding="utf-8", newline="") as file:
+def write_table(path: Path, rows: Sequence[Row]) -> Path:
+    with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file)
         names = list(dict.fromkeys(name for row in rows for name in row))
         writer.writerow(names)
-        writer.writerows([_never_a_formula(row.get(name)) for name in names] for row in rows)
+        writer.writerows([_cell(row.get(name)) for name in names] for row in rows)
+    return path
 
 
-def _never_a_formula(value: Any) -> Any:
+def _cell(value: Any) -> Any:
+    """Empty for no number, and never a formula."""
+    if isinstance(value, float) and math.isnan(value):
+        return None
     risky = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
     return f"'{value}" if risky else value
