@@ -63,9 +63,9 @@ def test_the_overview_draws_both_models_in_the_chosen_units(stored):
     assert ddd.get_xdata() == pytest.approx(results.ddd.loops[1]["slip"] * 20 * 0.256)
     assert ddd.axes.get_xlabel() == "slip  [nm]"
     assert panel(physical, "Densities at t = 2 ns").get_xlim() == pytest.approx((-1.28, 1.28))
-    scaled = panel(overview_figure([results], physical=False), "Plastic slip")
+    scaled = panel(overview_figure([results], "scaled"), "Plastic slip")
     assert np.array_equal(scaled.lines[1].get_ydata(), results.continuum.slip)
-    drawn = panel(fields_figure([results], results.ddd.t[2], False), "Flow stress").lines[1]
+    drawn = panel(fields_figure([results], results.ddd.t[2], "scaled"), "Flow stress").lines[1]
     assert np.array_equal(drawn.get_ydata(), derived_fields(results, "continuum", 2)["tau_f"])
 
 

@@ -19,7 +19,10 @@ def in_layers(run: Run) -> bool:
 
 
 def dislocation_table(results: Results, index: int) -> Columns:
-    """id, sign, x within the box, x_unwrapped and y of all that live at one snapshot."""
+    """id, sign, x within the box, x_unwrapped and y of all that live at one snapshot.
+
+    If the run marks some as immobile, so does a column.
+    """
     snapshot, scales = results.ddd.snapshot(index), results.run.scales
     counts = [snapshot[f"x_{name}"].size for name in _SIGNS]
 
@@ -27,13 +30,23 @@ def dislocation_table(results: Results, index: int) -> Columns:
         return np.concatenate([snapshot[f"{field}_{name}"] for name in _SIGNS])
 
     x, sign = joined("x"), np.repeat([1.0, -1.0], counts)
-    return {
-        "id": joined("id").astype(float) if "id_plus" in snapshot else np.arange(x.size, dtype=float),
+    table = {
+        "id": joined("id").astype(float)
+        if "id_plus" in snapshot
+        else np.arange(x.size, dtype=float),
         "sign": sign,
         "x": wrap(x),
         "x_unwrapped": x,
         "y": joined("y") if "y_plus" in snapshot else np.where(sign < 0, scales.plane_gap, 0.0),
     }
+    if (immobile := results.run.problem().microstructure.immobile).size:
+        table["immobile"] = np.isin(table["id"], immobile).astype(float)
+    return table
+
+
+def most_dislocations(results: Results) -> int:
+    """In any one snapshot."""
+    return int(np.max(sum(results.ddd.counts.values())))
 
 
 def y_range(results: Results) -> tuple[float, float]:
@@ -52,18 +65,3 @@ def y_range(results: Results) -> tuple[float, float]:
     usual = (-height / 2, 0.0) if scales.spacing is None else ()
     bottom = next((b for b in usual if b <= low and high <= b + height), (low + high - height) / 2)
     return bottom, bottom + height
-
-
-def mean_speed(results: Results) -> tuple[Array, Array]:
-    """Times, and the mean |v| of the dislocations between the snapshots on either side."""
-    t = results.ddd.t
-    speeds = np.full(t.size - 1, np.nan)
-    before = dislocation_table(results, 0)
-    for index, interval in enumerate(np.diff(t)):
-        after = dislocation_table(results, index + 1)
-        _, old, new = np.intersect1d(before["id"], after["id"], True, True)
-        if old.size:
-            moved = after["x_unwrapped"][new] - before["x_unwrapped"][old]
-            speeds[index] = abs(moved).mean() / interval
-        before = after
-    return (t[1:] + t[:-1]) / 2, speeds

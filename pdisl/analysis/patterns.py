@@ -8,12 +8,14 @@ import numpy as np
 from pdisl.analysis.columns import Columns
 from pdisl.analysis.dislocations import dislocation_table, y_range
 from pdisl.results import Results
+from pdisl.runfile import Run
 from pdisl.support.arrays import Array
 from pdisl.support.errors import InputError
 from pdisl.support.schema import cell_centres
 
-# Pairs are counted round at most this many dislocations in all, from all snapshots together.
+# Pairs are counted round at most this many dislocations.
 _MOST_CENTRES = 60_000
+_MARGIN, _LOWEST_MAP = 0.04, 0.25
 
 
 @dataclass(frozen=True)
@@ -33,11 +35,6 @@ class Region:
         count = max(count, 1)
         return max(math.sqrt(self.height / count), 1 / count)
 
-    def padded(self, margin: float, least_height: float) -> "Region":
-        """With room above and below, if y is open."""
-        room = 0.0 if self.periodic else max(margin, (least_height - self.height) / 2)
-        return Region(self.bottom - room, self.top + room, self.periodic)
-
     def grid(self, points: int) -> tuple[Array, Array]:
         """The centres of about this many cells, as nearly square as 16 to a side allow."""
         columns = int(np.clip(round(math.sqrt(points / self.height)), 16, points // 16))
@@ -47,6 +44,21 @@ class Region:
 
 def region_of(results: Results) -> Region:
     return Region(*y_range(results), results.run.scales.geometry.periodic_in_y)
+
+
+def mapped_region(results: Results) -> Region:
+    """Where y is open, that has room above and below."""
+    region = region_of(results)
+    room = max(_MARGIN * max(region.height, 1), (_LOWEST_MAP - region.height) / 2)
+    return region if region.periodic else Region(region.bottom - room, region.top + room, False)
+
+
+def layer_bands(run: Run) -> Region:
+    """What the layers fill, if each stands for a band that reaches halfway to the next."""
+    scales = run.scales
+    pitch = (scales.layer_spacing or scales.height or _LOWEST_MAP * scales.length) / scales.length
+    bottom = (scales.plane_gap - pitch) / 2
+    return Region(bottom, bottom + scales.layers * pitch, False)
 
 
 def density_map(x: Array, y: Array, region: Region, shape: tuple[int, int], blur: float) -> Array:
@@ -64,14 +76,19 @@ def density_map(x: Array, y: Array, region: Region, shape: tuple[int, int], blur
     return gaussian_filter(counts * (rows * columns / region.height), widths, mode=edges)
 
 
+def has_pairs(results: Results) -> bool:
+    """Whether the dislocations are spread over an area, and not in rows."""
+    return results.run.scales.spacing is None and region_of(results).height > 0
+
+
 def pair_correlations(
-    results: Results, index: int = -1, reach: float = 2.5, bins: int | None = None
+    results: Results, index: int = -1, reach: float = 2.0, bins: int | None = None
 ) -> dict[str, Array]:
     """How the density round a dislocation differs from that of a random arrangement.
 
     The keys are the offsets `dx` and `dy` of the bins' centres, in L, and `same` and `opposite`
-    as dy × dx: the density of that sign at the offset, over its mean. They are 1 for unrelated
-    places, and NaN where there is no such pair.
+    as dy × dx: the density of a dislocation's own sign at that offset from it, and of negatives
+    round a positive, each over its mean. They are 1 for unrelated places, and NaN without pairs.
 
     Args:
         results: With DDD on many planes.
@@ -79,17 +96,16 @@ def pair_correlations(
         reach: The largest offset, in mean spacings 1/√ρ. It ends at half the box.
         bins: Along each axis. By default as many as the number of pairs can fill.
     """
-    region = region_of(results)
-    if results.run.scales.spacing is not None or not region.height:
+    if not has_pairs(results):
         raise InputError(
             "pair correlations need dislocations that are spread over the x-y plane, and these "
             "lie in rows. Their densities along x are among the derived fields (--fields)."
         )
-    return correlations(dislocation_table(results, index), region, reach, bins)
+    return correlations(dislocation_table(results, index), region_of(results), reach, bins)
 
 
 def correlations(
-    table: Columns, region: Region, reach: float = 2.5, bins: int | None = None
+    table: Columns, region: Region, reach: float = 2.0, bins: int | None = None
 ) -> dict[str, Array]:
     from scipy.spatial import cKDTree
 
@@ -108,7 +124,7 @@ def correlations(
     offsets = (places[second] - places[first] + periods / 2) % periods - periods / 2
 
     # An odd number puts walls, at dx = 0, into the middle of a bin.
-    bins = bins or int(np.clip(math.sqrt(first.size / 30), 9, 61)) // 2 * 2 + 1
+    bins = bins or int(np.clip(math.sqrt(first.size / 40), 9, 61)) // 2 * 2 + 1
     edges = np.linspace(-1, 1, bins + 1)
     dx, dy = np.outer(limits, (edges[1:] + edges[:-1]) / 2)
     # The chance that an unrelated partner falls into a bin. In an open strip few are far apart.
@@ -117,10 +133,12 @@ def correlations(
         ends = edges * limits[1] / height
         chance = np.diff(ends * (1 - abs(ends) / 2))[:, None] * 2 * limits[0] / bins
     alike = np.where(sign[centres] > 0, np.sum(sign > 0), np.sum(sign < 0))
-    partners = {"same": np.sum(alike - 1), "opposite": np.sum(count - alike)}
+    kinds = {
+        "same": (sign[first] == sign[second], np.sum(alike - 1)),
+        "opposite": (sign[first] > sign[second], np.sum(sign[centres] > 0) * np.sum(sign < 0)),
+    }
     found = {"dx": dx, "dy": dy}
-    for name, pairs in partners.items():
-        chosen = offsets[(sign[first] == sign[second]) == (name == "same")]
-        counted = np.histogram2d(chosen[:, 1], chosen[:, 0], bins, [(-1, 1)] * 2)[0]
+    for name, (chosen, pairs) in kinds.items():
+        counted = np.histogram2d(offsets[chosen, 1], offsets[chosen, 0], bins, [(-1, 1)] * 2)[0]
         found[name] = counted / (chance * (pairs or np.nan))
     return found

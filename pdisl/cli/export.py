@@ -1,16 +1,21 @@
-"""Write results and their derived fields as CSV, or as VTK files for ParaView."""
+"""Write results and their derived fields as CSV, as VTK files for ParaView, or as x y b rows."""
 
 import argparse
 from pathlib import Path
 
 from pdisl.cli.output import claim, say
-from pdisl.cli.viewing import add_units_argument, scaled_time, wants_physical
+from pdisl.cli.viewing import add_units_argument, scaled_time
 from pdisl.support.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("folder", type=Path, metavar="DIR", help="a results folder")
-    parser.add_argument("--format", choices=("csv", "vtk"), default="csv", help="default: csv")
+    parser.add_argument(
+        "--format",
+        choices=("csv", "vtk", "xyb"),
+        default="csv",
+        help="default: csv; xyb is for sdddst and 2D4",
+    )
     parser.add_argument("--model", choices=("continuum", "ddd", "both"), default="both")
     parser.add_argument(
         "--time",
@@ -18,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help='only the nearest snapshot: scaled, like "3 us", or "last"; may be repeated',
     )
     add_units_argument(parser)
-    parser.add_argument("--out", type=Path, metavar="FOLDER", help="default: DIR/csv or DIR/vtk")
+    parser.add_argument("--out", type=Path, metavar="FOLDER", help="default: DIR/FORMAT")
     parser.add_argument("--overwrite", action="store_true", help="replace an earlier export")
 
 
@@ -31,18 +36,23 @@ def execute(arguments: argparse.Namespace) -> int:
         raise InputError(
             f"{arguments.folder} holds no snapshot yet, so there is nothing to export."
         )
-    both = arguments.model == "both"
-    chosen = list(results.models.values()) if both else [getattr(results, arguments.model)]
-    units = units_of(results.run, wants_physical(arguments))
+    model, choice = arguments.model, arguments.units
+    if arguments.format == "xyb":
+        if model == "continuum" or choice not in (None, "scaled"):
+            flag = "--model continuum" if model == "continuum" else f"--units {choice}"
+            raise InputError(f"{flag}: x y b files hold DDD's positions, in L. Leave it out.")
+        model, choice = "ddd", "scaled"
+    chosen = list(results.models.values()) if model == "both" else [getattr(results, model)]
+    units = units_of(results.run, choice)
     times = [scaled_time(results, text) for text in arguments.time or ()]
     folder = arguments.out or arguments.folder / arguments.format
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file, but an export needs a folder. Give another --out.")
 
-    from pdisl.export import csv_files, vtk_files
+    from pdisl.export import csv_files, vtk_files, xyb_files
     from pdisl.export.contents import Selection
 
-    form = csv_files if arguments.format == "csv" else vtk_files
+    form = {"csv": csv_files, "vtk": vtk_files, "xyb": xyb_files}[arguments.format]
     earlier = [path for series in chosen for path in form.earlier_files(folder, series.model)]
     claim(earlier, arguments.overwrite)
     written = []
@@ -58,8 +68,10 @@ def execute(arguments: argparse.Namespace) -> int:
         raise InputError(
             f"cannot write to {folder}: {error.strerror}. Give another --out."
         ) from None
+    if arguments.format == "xyb":
+        say(f"Wrote {written[0]}" + f" to {written[-1].name}" * (len(written) > 1))
     for path in written:
-        if path.suffix in (".csv", ".pvd"):
+        if not path.stem[-1].isdigit():
             say(f"Wrote {path}")
     shown = dict.fromkeys(f"{name} in {units.name(name)}" for name in ("x", "t", "stress", "slip"))
     say(f"Units: {', '.join(shown) if units.table else 'scaled'}")

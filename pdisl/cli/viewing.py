@@ -12,13 +12,9 @@ if TYPE_CHECKING:
 def add_units_argument(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--units",
-        choices=("scaled", "physical"),
-        help="by default physical if the run has a [material] section",
+        choices=("scaled", "physical", "density"),
+        help="by default physical if the run has a [material] section; density is based on b√ρ",
     )
-
-
-def wants_physical(arguments: argparse.Namespace) -> bool | None:
-    return None if arguments.units is None else arguments.units == "physical"
 
 
 def scaled_time(results: "Results", text: str) -> float:

@@ -8,15 +8,17 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from pdisl.figures import style
+from pdisl.analysis.dislocations import in_layers
+from pdisl.figures import marks, style
+from pdisl.figures.boxes import Boxes, discrete_tracks
 from pdisl.figures.film import check_film_format, write_film
 from pdisl.figures.tracks import (
     Track,
     add_legend,
     common_time,
     evenly_chosen,
+    state_text,
     steady_limits,
-    time_text,
     tracks_of,
 )
 from pdisl.physics.profiles import wrap
@@ -25,7 +27,8 @@ from pdisl.support.arrays import Array
 
 _MOST_FRAMES = 200
 _MOST_CELLS, _MOST_MARKERS = 1024, 150
-_READS = 100_000_000  # Large runs get fewer frames.
+# Large runs get fewer frames, so that only so many numbers are read, or their stresses summed.
+_READS, _SUMS = 100_000_000, 3_000_000
 _FIELDS = ("rho_tot", "rho_g")
 # Field, slip plane, colour, and the symbol: a stroke from the plane along the extra half-plane.
 _ROWS = (("x_plus", 0, style.POSITIVE, 2), ("x_minus", 1, style.NEGATIVE, 3))
@@ -33,18 +36,34 @@ _ROWS = (("x_plus", 0, style.POSITIVE, 2), ("x_minus", 1, style.NEGATIVE, 3))
 _Film = tuple[Line2D, list[Array], str]  # A line, its data in each frame, and "xdata" or "ydata".
 
 
-def draw_animation(runs: Sequence[Results], path: Path | str, physical: bool | None = None) -> Path:
-    """Write a GIF or, with ffmpeg, an MP4, as the suffix of `path` says."""
+def draw_animation(
+    runs: Sequence[Results], path: Path | str, units: str | None = None, stress: bool = False
+) -> Path:
+    """Write a GIF or, with ffmpeg, an MP4, as the suffix of `path` says.
+
+    With `stress`, even layers are shown as dislocations over their stress field.
+    """
     path = Path(path)
     check_film_format(path)
-    tracks = tracks_of(runs, physical)
+    tracks = discrete_tracks(runs, units, "--dislocations") if stress else tracks_of(runs, units)
+    stress = stress or not all(in_layers(track.run) for track in tracks)
     times = tracks[0].times[tracks[0].times <= common_time(tracks) * (1 + 1e-12)]
-    affordable = max(_READS // sum(track.items for track in tracks), 10)
+    read = sum(track.items * track.run.scales.layers for track in tracks)
+    affordable = max((_SUMS if stress else _READS) // read, 10)
     times = times[evenly_chosen(times.size, min(_MOST_FRAMES, affordable))]
+    if stress or any(track.run.scales.layers > 1 for track in tracks):
+        boxes = Boxes(tracks, runs[0].run.title, times.tolist(), stress=stress)
+        write_film(boxes.finished(), boxes.moving, boxes.show, times.size, path)
+    else:
+        _film_profiles(tracks, runs[0].run.title, times, path)
+    return path
+
+
+def _film_profiles(tracks: Sequence[Track], title: str, times: Array, path: Path) -> None:
     discrete = [track for track in tracks if track.series.model == "ddd"]
 
     heights = [2.4, 1.3, *[0.8] * len(discrete)]
-    figure = style.new_figure(8, sum(heights) + 1.2, runs[0].run.title)
+    figure = style.new_figure(8, sum(heights) + 1.2, title)
     panels = figure.subplots(len(heights), 1, sharex=True, height_ratios=heights)
     films: list[_Film] = []
     for track in tracks:
@@ -53,26 +72,19 @@ def draw_animation(runs: Sequence[Results], path: Path | str, physical: bool | N
         films += _dislocation_films(axes, track, times)
     for axes in panels:
         axes.set(xlabel="", xlim=max((track.box for track in tracks), key=max))
+        marks.draw_walls(axes, tracks[0])
     for axes in panels[:2]:
         steady_limits(axes, tracks[0].units.convert("rho", 2e-3))
     panels[-1].set_xlabel(style.label("x", tracks[0].units))
-    add_legend(figure, tracks)
-    clock = panels[0].set_title(_caption(tracks, times[0]), loc="left", fontsize=10.5)
+    add_legend(figure, tracks, marks.wall_keys(tracks))
+    clock = panels[0].set_title(state_text(tracks, times[0]), loc="left", fontsize=10.5)
 
     def show(frame: int) -> None:
-        clock.set_text(_caption(tracks, times[frame]))
+        clock.set_text(state_text(tracks, times[frame]))
         for line, frames, coordinate in films:
             line.set(**{coordinate: frames[frame]})
 
     write_film(figure, [clock, *(film[0] for film in films)], show, times.size, path)
-    return path
-
-
-def _caption(tracks: Sequence[Track], time: float) -> str:
-    first = tracks[0]
-    stress = first.units.convert("stress", first.series.stress[first.nearest(time)].round(9) + 0)
-    unit = first.units.name("stress") or ""
-    return f"{time_text(tracks, time)},   applied stress {stress:.3g} {unit}"
 
 
 def _density_films(panels: Sequence[Axes], track: Track, times: Array) -> list[_Film]:

@@ -1,7 +1,6 @@
 """A cyclic load's pictures: the hardening curve, the work of each cycle, and a few loops."""
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from pdisl.analysis.cycles import resolves_cycles
 from pdisl.figures import style
-from pdisl.figures.tracks import Track, add_legend, steady_limits, tracks_of
+from pdisl.figures.tracks import Track, add_legend, joint_title, steady_limits, tracks_of
 from pdisl.results import Results
 from pdisl.results.display_units import DisplayUnits
 from pdisl.support.errors import InputError
@@ -27,19 +26,14 @@ _DASHES = ("-", (0, (4, 1.5)), (0, (5, 1.5, 1, 1.5)))
 _MOST_MARKERS = 30
 
 
-def draw_cycles(runs: Sequence[Results], path: Path | str, physical: bool | None = None) -> Path:
-    return style.save(cycles_figure(runs, physical), path)
-
-
-def cycles_figure(runs: Sequence[Results], physical: bool | None = None) -> Figure:
-    tracks = [track for track in tracks_of(runs, physical) if track.period]
+def cycles_figure(runs: Sequence[Results], units: str | None = None) -> Figure:
+    tracks = [track for track in tracks_of(runs, units) if track.period]
     if not any(track.cycles["cycle"].size for track in tracks):
         raise InputError(
             '--cycles needs a whole cycle of a "cyclic" or "slip_cyclic" load, and these results '
             "hold none. Leave it out for the overview."
         )
-    titles = dict.fromkeys(results.run.title for results in runs if results.run.title)
-    figure = style.new_figure(11.5, 7.4, " / ".join(titles))
+    figure = style.new_figure(11.5, 7.4, joint_title(runs))
     curves, loops = figure.subfigures(2, 1, squeeze=False)[:, 0]
     for axes, name in zip(curves.subplots(1, 3), _TITLES, strict=True):
         draw_curve(axes, tracks, name)
@@ -59,11 +53,8 @@ def response(tracks: Sequence[Track]) -> str:
 
 
 def label(name: str, units: DisplayUnits | None = None) -> str:
-    if name == "work":
-        unit = "J/m$^2$" if units and units.name(name) else r"$\mu b^2N^2/(1{-}\nu)L$"
-        return f"work  [{unit}]"
     quantity, _, measure = name.partition("_")
-    if name in _TITLES:
+    if name in _TITLES and measure:
         return style.label(quantity, units).replace("  [", f" {measure}  [")
     return style.label(name, units)
 

@@ -1,242 +1,88 @@
-"""The first picture of a run: profiles, amplitude, slip and space-time maps of every model."""
+"""The first picture of a run. What it shows depends on how the dislocations lie, and the load."""
 
-import math
-from collections.abc import Sequence
+import functools
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
-import numpy as np
-from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.colors import Normalize
-from matplotlib.figure import Figure, SubFigure
-from matplotlib.lines import Line2D
+from matplotlib.figure import Figure
 
-from pdisl.analysis.cycles import loop_table, resolves_cycles
-from pdisl.figures import cycles, style
-from pdisl.figures.tracks import (
-    Track,
-    add_legend,
-    common_time,
-    evenly_chosen,
-    steady_limits,
-    time_text,
-    tracks_of,
-)
+from pdisl.analysis.dislocations import in_layers
+from pdisl.analysis.pile_up import pile_up_of
+from pdisl.figures import cycles, histories, patterns, stacks, style, walls
+from pdisl.figures.boxes import Boxes
+from pdisl.figures.profiles import profiles_figure
+from pdisl.figures.tracks import Track, common_time, joint_title, tracks_of
 from pdisl.results import Results
-from pdisl.runfile.run import tracked_mode
-from pdisl.support.arrays import Array
 
-_MAP_ROWS, _MAP_COLUMNS = 240, 600
-_MAPS_ACROSS = 3
-# The map of a large run shows fewer times, so that it reads about this many numbers.
-_MAP_READS = 30_000_000
-_SLIVER = 0.06
+Panel = Callable[[Axes, Sequence[Track]], None]
 
-_Map = tuple[Array, Array]  # Times, and ρ_tot as time × cell, both scaled.
+_MOST_PANELS = 4
 
 
 def draw_overview(
-    results: Results,
-    path: Path | str,
-    others: Sequence[Results] = (),
-    physical: bool | None = None,
+    results: Results, path: Path | str, others: Sequence[Results] = (), units: str | None = None
 ) -> Path:
     """Draw every model of `results` and of `others` on shared axes, and save the picture.
 
-    Units are physical if `physical` says so or, by default, if every run has a material.
+    By default the `units` are physical if every run has a material.
     """
-    return style.save(overview_figure([results, *others], physical), path)
+    return style.save(overview_figure([results, *others], units), path)
 
 
-def overview_figure(runs: Sequence[Results], physical: bool | None = None) -> Figure:
-    tracks = tracks_of(runs, physical)
-    load_varies = any(track.period or np.ptp(track.series.stress) > 0 for track in tracks)
-    map_rows = math.ceil(len(tracks) / _MAPS_ACROSS)
-    heights = [3.6, *[2.9] * load_varies, 2.8 * map_rows]
-    titles = dict.fromkeys(results.run.title for results in runs if results.run.title)
-    figure = style.new_figure(11.5, sum(heights) + 0.7, " / ".join(titles))
-    rows = figure.subfigures(len(heights), 1, squeeze=False, height_ratios=heights)[:, 0]
-
-    panels = rows[0].subplot_mosaic("TAS;GAS", height_ratios=[2, 1], gridspec_kw={"wspace": 0.05})
-    _draw_profiles(panels["T"], panels["G"], tracks)
-    maps = [_space_time(track) for track in tracks]
-    if all(results.run.initial.kind == "noise" and not results.run.output.mode for results in runs):
-        _draw_contrast(panels["A"], tracks, maps)
-    else:
-        _draw_amplitude(panels["A"], tracks)
-    _draw_slip(panels["S"], tracks)
-    if load_varies:
-        _draw_loading(rows[1], tracks)
-    _draw_maps(rows[-1], tracks, maps, map_rows)
-    _spread_early_times(figure, tracks)
-    start = Line2D([], [], color=style.GUIDE, ls=":", label="start")
-    add_legend(figure, tracks, [start, *cycles.loop_keys(tracks)])
-    return figure
+def overview_figure(runs: Sequence[Results], units: str | None = None) -> Figure:
+    tracks, title = tracks_of(runs, units), joint_title(runs)
+    exact = [pile_up for track in tracks if (pile_up := pile_up_of(track.results))]
+    if len(exact) == len(tracks):
+        return walls.pile_up_figure(tracks, exact, title)
+    layered = all(in_layers(track.run) for track in tracks)
+    if layered and all(track.run.scales.layers == 1 for track in tracks):
+        return profiles_figure(tracks, title)
+    panels = (_stack_panels if layered else _plane_panels)(tracks)[:_MOST_PANELS]
+    boxes = Boxes(tracks, title, [common_time(tracks)], len(panels), stress=not layered)
+    for axes, draw in zip(boxes.panels, panels, strict=True):
+        draw(axes, tracks)
+    return boxes.finished(cycles.loop_keys(tracks) if layered else ())
 
 
-def _spread_early_times(figure: Figure, tracks: Sequence[Track]) -> None:
-    """Make time logarithmic where a linear axis would squeeze most of some track into a sliver."""
-    moving = [track for track in tracks if track.times.size > 1]
-    end = max(track.times[-1] for track in tracks)
-    if all(np.median(track.times) > _SLIVER * end for track in moving):
-        return
-    first = min(track.units.convert("t", track.period or track.series.t[1]) for track in moving)
-    look = {"linthresh": 10.0 ** math.floor(math.log10(first) + 1e-9), "linscale": 0.5}
-    label = style.label("t", tracks[0].units)
-    for axes in figure.axes:
-        if axes.get_xlabel() == label:
-            axes.set_xscale("symlog", **look)
-            axes.set_xlim(0, end)
-            axes.locator_params(axis="x", numticks=6)
-        elif axes.get_ylabel() == label:
-            axes.set_yscale("symlog", **look)
-            axes.set_ylim(0, end)
+def _stack_panels(tracks: Sequence[Track]) -> list[Panel]:
+    waves = stacks.LeadingWaves(tracks)
+    panels: list[Panel] = [waves.draw_amplitude, waves.draw_alignment]
+    if any(track.period for track in tracks):
+        loops = functools.partial(cycles.draw_loops, cycles=cycles.shown_loops(tracks))
+        return [*panels, loops, *_hardening(tracks)]
+    if any(track.load_varies for track in tracks):
+        return [*panels, histories.draw_stress_strain, *_wall_force(tracks)]
+    return [*panels, histories.draw_strain, *_wall_force(tracks)]
 
 
-def _draw_profiles(total: Axes, gnd: Axes, tracks: Sequence[Track]) -> None:
-    time = common_time(tracks)
-    total.set_title(f"Densities at {time_text(tracks, time)}", loc="left")
-    # Both models of a run start alike, and the continuum shows that start without steps.
-    starts = {id(track.results): track for track in tracks}.values()
-    curves = [(track, 0, {"color": style.GUIDE, "ls": ":", "lw": 1.2}) for track in starts]
-    curves += [(track, track.nearest(time), {}) for track in tracks]
-    for track, index, look in curves:
-        profiles = track.profiles(index)
-        for axes, name in ((total, "rho_tot"), (gnd, "rho_g")):
-            track.plot(axes, ("x", profiles["x"]), (name, profiles[name]), 1, **look)
-    for axes in (total, gnd):
-        steady_limits(axes, tracks[0].units.convert("rho", 0.01))
-        axes.set_xlim(max((track.box for track in tracks), key=max))
-    total.set_xlabel("")
-    total.tick_params(labelbottom=False)
+def _plane_panels(tracks: Sequence[Track]) -> list[Panel]:
+    """Those that suit the runs, the most telling first."""
+    counts: list[Panel] = [histories.draw_count] * any(t.parts.changes_counts for t in tracks)
+    speed: list[Panel] = [histories.draw_speed] * any(track.series.history for track in tracks)
+    events = [*counts, *_wall_force(tracks)]
+    if any(track.load_varies for track in tracks):
+        bursts: list[Panel] = [histories.draw_burst_sizes] * histories.has_bursts(tracks)
+        return [
+            histories.draw_stress_strain,
+            *_hardening(tracks),
+            *events,
+            *bursts,
+            *speed,
+            histories.draw_strain,
+            histories.draw_stress,
+        ]
+    creeps = any(track.series.stress[0] for track in tracks)
+    strain: list[Panel] = [histories.draw_strain, *[histories.draw_creep] * creeps]
+    return [*strain, *speed, *events, *patterns.correlation_panels(tracks)]
 
 
-def _amplitude_name(tracks: Sequence[Track]) -> str:
-    has_ratio = all(np.isfinite(track.series.amplitude_ratio[0]) for track in tracks)
-    return "amplitude_ratio" if has_ratio else "amplitude"
+def _hardening(tracks: Sequence[Track]) -> list[Panel]:
+    cyclic = [track for track in tracks if track.period and track.cycles["cycle"].size > 1]
+    if not cyclic:
+        return []
+    return [lambda axes, _: cycles.draw_curve(axes, cyclic, cycles.response(cyclic))]
 
 
-def _mode_text(tracks: Sequence[Track]) -> str:
-    modes = sorted({tracked_mode(track.results.run)[0] for track in tracks})
-    return f"mode{'s' * (len(modes) > 1)} {', '.join(map(str, modes))}"
-
-
-def _draw_contrast(axes: Axes, tracks: Sequence[Track], maps: Sequence[_Map]) -> None:
-    """Noise favours no one mode, so show the root mean square of all that it seeded."""
-    highest = max(track.results.run.initial.highest_mode for track in tracks)
-    highest = min(highest, *((density.shape[1] - 1) // 2 for _, density in maps))
-    axes.set_title(f"Root mean square of modes 1 to {highest}", loc="left")
-    for track, (times, density) in zip(tracks, maps, strict=True):
-        spectrum = abs(np.fft.rfft(density))
-        contrast = np.sqrt(2 * np.sum(spectrum[:, 1 : highest + 1] ** 2, axis=1)) / spectrum[:, 0]
-        track.plot(axes, ("t", times), ("amplitude", contrast))
-
-
-def _draw_amplitude(axes: Axes, tracks: Sequence[Track]) -> None:
-    name = _amplitude_name(tracks)
-    axes.set_title(f"Amplitude of {_mode_text(tracks)}", loc="left")
-    if name == "amplitude_ratio":
-        axes.axhline(1, color=style.GUIDE, ls=":", lw=1.2)
-    for track in tracks:
-        track.plot(axes, ("t", track.series.t), (name, getattr(track.series, name)))
-    steady_limits(axes, 0.01)
-
-
-def _draw_slip(axes: Axes, tracks: Sequence[Track]) -> None:
-    axes.set_title("Plastic slip", loc="left")
-    _draw_histories(axes, tracks, "slip")
-    steady_limits(axes, tracks[0].units.convert("slip", 1e-4))
-
-
-def _draw_histories(axes: Axes, tracks: Sequence[Track], name: str, weight: float = 1) -> None:
-    """Where snapshots would alias the cycles: the loops, or else the band between the extremes."""
-    aliased = [
-        track
-        for track in tracks
-        if track.period
-        and track.series.cycles["cycle"].size
-        and not resolves_cycles(track.series, track.period)
-    ]
-    # One track's wiggles would hide another's band, so they are all drawn alike.
-    whole = all(len(track.series.loops) == track.series.cycles["cycle"][-1] for track in aliased)
-    for track in tracks:
-        series = track.series
-        if not any(track is other for other in aliased):
-            track.plot(axes, ("t", series.t), (name, getattr(series, name)), weight)
-        elif whole and (loops := loop_table(series)):
-            later = series.t > loops["t"][-1]
-            times, values = (np.append(loops[n], getattr(series, n)[later]) for n in ("t", name))
-            track.plot(axes, ("t", times), (name, values), weight)
-        else:
-            _draw_band(axes, track, name, weight)
-
-
-def _draw_band(axes: Axes, track: Track, name: str, weight: float) -> None:
-    assert track.period
-    table = track.series.cycles
-    times = np.column_stack([table["t"] - track.period, table["t"]]).ravel()
-    low, high = (np.repeat(table[f"{name}_{end}"], 2) for end in ("min", "max"))
-    lines = [track.plot(axes, ("t", times), (name, edge), weight) for edge in (low, high)]
-    rows = np.unique(np.geomspace(1, times.size, _MAP_COLUMNS).round().astype(int)) - 1
-    (across, lower), (_, upper) = (np.array(line.get_data())[:, rows] for line in lines)
-    axes.fill_between(across, lower, upper, color=track.colour, alpha=0.15, lw=0)
-    axes.set_title(
-        f"{axes.get_title('left').split(':')[0]}: range of each cycle", loc="left", fontsize=10.5
-    )
-
-
-def _draw_loading(row: SubFigure, tracks: Sequence[Track]) -> None:
-    cyclic = [track for track in tracks if track.period and track.cycles["cycle"].size]
-    history, loop, *rest = row.subplots(1, 4 if cyclic else 2, gridspec_kw={"wspace": 0.05})
-    history.set_title("Applied stress", loc="left")
-    _draw_histories(history, tracks, "stress", weight=0.6)
-    cycles.draw_loops(loop, tracks, cycles.shown_loops(tracks))
-    if cyclic:
-        cycles.draw_curve(rest[0], cyclic, cycles.response(cyclic))
-        title = f"{_mode_text(tracks).capitalize()} after each cycle"
-        cycles.draw_curve(rest[1], cyclic, _amplitude_name(tracks), title)
-
-
-def _draw_maps(row: SubFigure, tracks: Sequence[Track], maps: Sequence[_Map], rows: int) -> None:
-    grid = row.subplots(
-        rows,
-        min(len(tracks), _MAPS_ACROSS),
-        sharey=True,
-        squeeze=False,
-        gridspec_kw={"wspace": 0.04},
-    )
-    shown = [t.units.convert("rho_tot", m) for t, (_, m) in zip(tracks, maps, strict=True)]
-    low, high = min(float(m.min()) for m in shown), max(float(m.max()) for m in shown)
-    margin = max(0.0, 5e-3 * high - (high - low)) / 2
-    scale = Normalize(low - margin, high + margin)
-    # The edges of a few bands act as contours, and show slow growth that a smooth scale hides.
-    bands = colormaps[style.DENSITY_MAP].resampled(15)
-    units = tracks[0].units
-    for axes, track, (times, _), density in zip(grid.flat, tracks, maps, shown, strict=False):
-        edges = _row_edges(track, times)
-        faces = np.linspace(*track.box, density.shape[1] + 1)
-        image = axes.pcolormesh(faces, edges, density, norm=scale, cmap=bands, rasterized=True)
-        style.tidy(axes, style.label("x", units))
-        axes.set_title(track.name, loc="left", fontsize=10.5, color=track.colour, parse_math=False)
-    for axes in grid[:, 0]:
-        axes.set_ylabel(style.label("t", units))
-    for axes in grid.flat[len(tracks) :]:
-        axes.set_visible(False)
-    bar = row.colorbar(image, ax=grid, label=style.label("rho_tot", units), pad=0.015)
-    bar.ax.ticklabel_format(useOffset=False)
-    bar.ax.tick_params(labelsize=9)
-
-
-def _space_time(track: Track) -> _Map:
-    indices = evenly_chosen(track.times.size, min(_MAP_ROWS, max(_MAP_READS // track.items, 8)))
-    cells = _MAP_COLUMNS if track.series.model == "ddd" else min(_MAP_COLUMNS, track.items // 2)
-    density = np.array([track.profiles(index, cells)["rho_tot"] for index in indices])
-    return track.series.t[indices], density
-
-
-def _row_edges(track: Track, times: Array) -> Array:
-    # A lone first snapshot gets the height that it will have once others follow.
-    schedule = track.results.run.time
-    end = times[-1] or schedule.end / schedule.snapshots / 2
-    edges = np.concatenate([times[:1], (times[1:] + times[:-1]) / 2, [end]])
-    return track.units.convert("t", edges)
+def _wall_force(tracks: Sequence[Track]) -> list[Panel]:
+    return [walls.draw_forces] * any(track.parts.walls is not None for track in tracks)

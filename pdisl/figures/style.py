@@ -7,7 +7,10 @@ needs no display and leaves a notebook's own settings alone.
 import textwrap
 from pathlib import Path
 
+import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap, ListedColormap
 from matplotlib.figure import Figure
 
 from pdisl.figures.fonts import AnyScriptFigure
@@ -22,11 +25,32 @@ POSITIVE = "#E69F00"
 NEGATIVE = "#56B4E9"
 GUIDE = "#808080"  # thresholds, initial states, exact limits
 OTHERS = ("#009E73", "#CC79A7", "#882255", "#999933", "#332288")  # things with no colour above
+WALL = "#595959"
+OBSTACLE, SOURCE, EXACT = OTHERS[0], OTHERS[1], OTHERS[0]
 DENSITY_MAP = "viridis"
+# Without their darkest ends, on which black symbols would be lost.
+STRESS_MAP = ListedColormap(colormaps["RdBu_r"](np.linspace(0.13, 0.87, 255)))
+# From NEGATIVE's blue to POSITIVE's orange.
+SIGN_MAP = LinearSegmentedColormap.from_list(
+    "signs", ["#0B4A75", NEGATIVE, "#F7F7F7", POSITIVE, "#7F4A00"]
+)
+CORRELATION_MAP = "PRGn"
 
 _SYMBOLS = {
     "x": "$x$",
+    "y": "$y$",
     "t": "$t$",
+    "duration": "duration",
+    "size": "slip of a burst",
+    "strain": "plastic strain",
+    "speed": r"$\langle |v| \rangle$",
+    "tau": r"$\tau$",
+    "rho_area": r"$\rho^+ + \rho^-$",
+    "rho_area_g": r"$\rho^+ - \rho^-$",
+    "wall_force": "force",
+    "work": "work",
+    "count": "dislocations",
+    "alignment": "|mean wave| / mean |wave|",
     "slip": "slip",
     "stress": r"$\tau_\mathrm{e}$",
     "rho": r"$\rho^\pm$",
@@ -54,15 +78,26 @@ _SCALED_UNITS = {
     "slip": "$Nb$",
     "velocity": r"$m_\mathrm{g}\mu b^2N/(1{-}\nu)L$",
     "count": "$N$",
+    "force": r"$\mu b^2N/(1{-}\nu)L$",
+    "area_density": "$N/L^2$",
+    "work": r"$\mu b^2N^2/(1{-}\nu)L$",
 }
 
 
 def label(variable: str, units: DisplayUnits | None = None) -> str:
     """The axis label of a variable such as "x", "t", "stress" or "rho_tot", with its unit."""
-    symbol, quantity = _SYMBOLS[variable], quantity_of(variable)
-    if quantity is None:
-        return symbol
-    return f"{symbol}  [{(units and units.name(variable)) or _SCALED_UNITS[quantity]}]"
+    return with_unit(_SYMBOLS[variable], variable, units)
+
+
+def with_unit(text: str, variable: str, units: DisplayUnits | None = None) -> str:
+    name = unit(variable, units)
+    return f"{text}  [{name}]" if name else text
+
+
+def unit(variable: str, units: DisplayUnits | None = None) -> str:
+    """Empty for a pure number."""
+    name = (units and units.name(variable)) or _SCALED_UNITS.get(quantity_of(variable) or "", "")
+    return name if "$" in name else name.replace("^2", "²")
 
 
 def model_colour(model: str, closure: str | None = None) -> str:

@@ -14,9 +14,10 @@ from matplotlib.lines import Line2D
 from pdisl.analysis.cycles import cycle_table
 from pdisl.analysis.densities import cell_densities
 from pdisl.figures import style
+from pdisl.physics.microstructure import Microstructure
 from pdisl.results import Results, Series
 from pdisl.results.display_units import DisplayUnits, units_of
-from pdisl.runfile.run import schedule
+from pdisl.runfile.run import Run, schedule
 from pdisl.support.arrays import Array
 from pdisl.support.errors import InputError
 from pdisl.support.schema import cell_centres
@@ -33,10 +34,22 @@ class Track:
     units: DisplayUnits
 
     @property
+    def run(self) -> Run:
+        return self.results.run
+
+    @property
+    def parts(self) -> Microstructure:
+        return self.run.problem().microstructure
+
+    @property
     def items(self) -> int:
-        """How many numbers one snapshot holds."""
-        run = self.results.run
+        """How many numbers one snapshot holds of each layer."""
+        run = self.run
         return 2 * run.continuum.cells if self.series.model != "ddd" else int(2 * run.scales.pairs)
+
+    @property
+    def load_varies(self) -> bool:
+        return bool(self.period or np.ptp(self.series.stress) > 0)
 
     @property
     def times(self) -> Array:
@@ -58,7 +71,8 @@ class Track:
     def profiles(self, index: int, cells: int | None = None) -> dict[str, Array]:
         """x, rho_tot and rho_g, in scaled units; by default as finely as the model has them."""
         cells = cells or (max(self.items, 512) if self.series.model == "ddd" else self.items // 2)
-        plus, minus = cell_densities(self.series, index, self.results.run.scales.pairs, cells)
+        scales = self.run.scales
+        plus, minus = cell_densities(self.series, index, scales.pairs, cells, scales.layers)
         return {"x": cell_centres(cells), "rho_tot": plus + minus, "rho_g": plus - minus}
 
     def plot(
@@ -85,10 +99,9 @@ class Track:
         return self.units.convert("x", -0.5), self.units.convert("x", 0.5)
 
 
-def tracks_of(runs: Sequence[Results], physical: bool | None = None) -> list[Track]:
+def tracks_of(runs: Sequence[Results], units: str | None = None) -> list[Track]:
     """DDD first. A solution that several runs share, such as their DDD, appears once."""
-    if physical is None:
-        physical = all(results.run.si_units for results in runs)
+    units = units or ("physical" if all(results.run.si_units for results in runs) else "scaled")
     found: list[tuple[Results, Series]] = []
     for results in runs:
         for series in results.models.values():
@@ -108,8 +121,8 @@ def tracks_of(runs: Sequence[Results], physical: bool | None = None) -> list[Tra
             name += f" ({results.folder.resolve().name if results.folder else f'run {number}'})"
         if kinds[place] in kinds[:place]:
             colour = next(spare_colours)
-        units = units_of(results.run, physical, like=runs[0].run)
-        tracks.append(Track(results, series, name, colour, units))
+        shown = units_of(results.run, units, like=runs[0].run)
+        tracks.append(Track(results, series, name, colour, shown))
     return tracks
 
 
@@ -133,6 +146,16 @@ def _same(results: Results, series: Series, other_results: Results, other: Serie
     )
 
 
+def joint_title(runs: Sequence[Results]) -> str:
+    return " / ".join(dict.fromkeys(results.run.title for results in runs if results.run.title))
+
+
+def shown_time(tracks: Sequence[Track], first: Results, time: float | None) -> float:
+    """A scaled time of the `first` run in the tracks' units; by default the last in common."""
+    units = next((track for track in tracks if track.results is first), tracks[0]).units
+    return common_time(tracks) if time is None else units.convert("t", time)
+
+
 def common_time(tracks: Sequence[Track]) -> float:
     """The latest time that every track has reached."""
     return min(float(track.times[-1]) for track in tracks)
@@ -147,9 +170,18 @@ def time_text(tracks: Sequence[Track], time: float) -> str:
     return f"t = {span} {tracks[0].units.name('t') or ''}".strip()
 
 
+def state_text(tracks: Sequence[Track], time: float) -> str:
+    """That time, and the first track's applied stress then."""
+    first = tracks[0]
+    stress = first.units.convert("stress", first.series.stress[first.nearest(time)].round(9) + 0)
+    unit = first.units.name("stress") or ""
+    return f"{time_text(tracks, time)},   applied stress {stress:.3g} {unit}"
+
+
 def add_legend(figure: Figure, tracks: Sequence[Track], extra: Sequence[Line2D] = ()) -> None:
     lines = [Line2D([], [], color=track.colour, lw=2, label=track.name) for track in tracks]
-    handles = [*lines, *extra]
+    if not (handles := [*lines, *extra]):
+        return
     # In inches: a key with its margins, and a letter.
     one_row = sum(0.8 + 0.08 * len(str(handle.get_label())) for handle in handles)
     width = figure.get_figwidth()

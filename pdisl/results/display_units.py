@@ -24,7 +24,7 @@ _QUANTITY_OF = {
         "stress": "stress stress_min stress_max stress_range stress_amplitude tau tau_m tau_f "
         "stress_drop yield_stress",
         "force": "wall_force",
-        "area_density": "rho_area",
+        "area_density": "rho_area rho_area_plus rho_area_minus rho_area_g",
         "density": "rho rho_plus rho_minus rho_tot rho_g rho_d",
         "velocity": "v_m v_dc v_plus v_minus speed mean_speed peak_speed",
         "count": "phi",

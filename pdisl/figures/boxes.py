@@ -1,0 +1,195 @@
+"""A figure with each track's box in the x-y plane, on one colour scale, and room for panels."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import ScalarFormatter
+
+from pdisl.analysis.patterns import Region, layer_bands, mapped_region
+from pdisl.figures import marks, style
+from pdisl.figures.tracks import (
+    Track,
+    add_legend,
+    evenly_chosen,
+    joint_title,
+    shown_time,
+    state_text,
+    tracks_of,
+)
+from pdisl.figures.views import LayerView, StressView, View
+from pdisl.results import Results
+from pdisl.support.errors import InputError
+
+# Height over width. A box beyond these is stretched.
+_FLATTEST, _TALLEST = 0.1, 5.0
+# Layers hold nothing between their planes, so nothing is lost by giving them a handy shape.
+_FLATTEST_STACK, _TALLEST_STACK = 0.5, 1.0
+_ACROSS = 3
+# In inches: a row of boxes, the highest box, a panel, and the labels round a box.
+_ROW, _HIGHEST, _PANEL, _MARGINS = 11.5, 5.6, (3.3, 3.0), (0.9, 0.9)
+_BAR = 0.9
+# The colour scale of a film is taken from this many of its frames.
+_SAMPLED_FRAMES = 5
+
+
+class Boxes:
+    """With `stress`, DDD shows its stress field; all else shows the densities of its layers.
+
+    `times`, in the tracks' units, are those that `show` may be asked for; it starts at the last.
+    """
+
+    def __init__(
+        self,
+        tracks: Sequence[Track],
+        title: str,
+        times: Sequence[float],
+        panels: int = 0,
+        stress: bool = True,
+        scale: float = 1.0,
+    ) -> None:
+        self.tracks, self._times = tracks, times
+        kinds = [StressView if stress and t.series.model == "ddd" else LayerView for t in tracks]
+        regions = [
+            mapped_region(track.results) if kind is StressView else layer_bands(track.run)
+            for kind, track in zip(kinds, tracks, strict=True)
+        ]
+        shape = box_shape(regions, not stress)
+        self.figure, boxes, self.panels, inches = arrange(title, len(tracks), shape, panels, scale)
+        self.views: list[View] = []
+        for kind, axes, track, region in zip(kinds, boxes, tracks, regions, strict=True):
+            self.views.append(kind(axes, track, region, inches))
+            note_stretch(axes, region, shape)
+        self._titles = [axes.set_title("", loc="left", fontsize=10.5) for axes in boxes]
+        for text in self._titles:
+            text.set_parse_math(False)
+        self._two_lines = inches[0] < 4.5
+        self._known = {
+            frame: [view.values(view.track.nearest(times[frame])) for view in self.views]
+            for frame in evenly_chosen(len(times), _SAMPLED_FRAMES)
+        }
+        self._scales = {view.variable: self._scale(view.variable) for view in self.views}
+        self.show(len(times) - 1)
+        for view in {view.variable: view for view in self.views}.values():
+            label = style.label(view.variable, view.track.units)
+            extend = "both" if isinstance(view, StressView) else "neither"
+            add_colour_bar(view.axes, view.images[0], label, inches[0], extend)
+
+    @property
+    def moving(self) -> list[Artist]:
+        return [*self._titles, *(artist for view in self.views for artist in view.artists)]
+
+    def show(self, frame: int) -> None:
+        time = self._times[frame]
+        for place, (view, title) in enumerate(zip(self.views, self._titles, strict=True)):
+            track, index = view.track, view.track.nearest(time)
+            values = self._known[frame][place] if frame in self._known else view.values(index)
+            view.show(index, values, self._scales[view.variable])
+            gap = "\n" if self._two_lines or len(self.tracks) > 1 else ",   "
+            title.set_text(f"{track.name}{gap}{state_text([track], time)}")
+
+    def finished(self, extra: Sequence[Line2D] = ()) -> Figure:
+        """The figure, with a legend for the symbols and the panels' curves."""
+        curves = self.tracks if self.panels and len(self.tracks) > 1 else ()
+        keys = marks.keys(self.tracks, any(view.marks for view in self.views))
+        add_legend(self.figure, curves, [*extra, *keys])
+        return self.figure
+
+    def _scale(self, variable: str) -> Normalize:
+        lows, highs = zip(
+            *(
+                view.limits(values[place][0])
+                for values in self._known.values()
+                for place, view in enumerate(self.views)
+                if view.variable == variable
+            ),
+            strict=True,
+        )
+        return Normalize(min(lows), max(highs))
+
+
+def box_shape(regions: Sequence[Region], layers: bool = False) -> float:
+    """Height over width, as drawn."""
+    bounds = (_FLATTEST_STACK, _TALLEST_STACK) if layers else (_FLATTEST, _TALLEST)
+    return float(np.clip(max(region.height for region in regions), *bounds))
+
+
+def arrange(
+    title: str, boxes: int, shape: float, panels: int = 0, scale: float = 1.0, bars: int = 1
+) -> tuple[Figure, list[Axes], list[Axes], tuple[float, float]]:
+    """A figure, its boxes of height over width `shape`, its panels, and a box's size in inches."""
+    columns = min(boxes, _ACROSS if shape > 0.3 else 1)
+    rows, bar_room = math.ceil(boxes / columns), min(bars, columns) * _BAR
+    beside = panels > 0 and boxes == 1 and shape > 0.45
+    widest = _HIGHEST if beside else (_ROW - bar_room) / columns - _MARGINS[0]
+    highest = _HIGHEST if boxes == 1 or shape > 1.5 else 0.8 * _HIGHEST
+    width = scale * min(widest, highest / shape)
+    own = (
+        columns * (width + _MARGINS[0]) + bar_room,
+        rows * (width * shape + _MARGINS[1] + 0.2 * (boxes > 1 or width < 4.5)),
+    )
+    trim = 0.4 + 0.35 * bool(title)
+    if beside:
+        across = math.ceil(panels / 2)
+        sizes = own[0], across * _PANEL[0]
+        figure = style.new_figure(sum(sizes), max(own[1], 2 * _PANEL[1]) + trim, title)
+        first, second = figure.subfigures(1, 2, squeeze=False, width_ratios=sizes)[0]
+        grid = second.subfigures(min(panels, 2), across, squeeze=False)
+    elif panels:
+        figure = style.new_figure(max(own[0], _ROW, panels * 3.1), own[1] + _PANEL[1] + trim, title)
+        ratios = own[1], _PANEL[1]
+        first, second = figure.subfigures(2, 1, squeeze=False, height_ratios=ratios)[:, 0]
+        grid = second.subfigures(1, panels, squeeze=False)
+    else:
+        figure = style.new_figure(max(own[0], 5.0), own[1] + trim, title)
+        first, grid = figure.subfigures(1, 1, squeeze=False)[0, 0], np.empty(0)
+    places = list(first.subplots(rows, columns, squeeze=False).flat)
+    for axes in places:
+        axes.set_box_aspect(shape)
+    for axes in places[boxes:]:
+        axes.remove()
+    # With a part of the figure to itself, a panel is not narrowed by another's colour bar.
+    others = [part.subplots() for part in grid.flat[:panels]]
+    return figure, places[:boxes], others, (width, width * shape)
+
+
+def note_stretch(axes: Axes, region: Region, shape: float) -> None:
+    if not math.isclose(shape, region.height, rel_tol=0.02):
+        gap = "\n" if shape < 0.3 else ", "
+        axes.set_ylabel(f"{axes.get_ylabel()}{gap}not to scale")
+
+
+def add_colour_bar(
+    axes: Axes, image: Any, label: str, width: float, extend: str = "neither"
+) -> Any:
+    """As high as its axes, which are `width` inches wide."""
+    place = axes.inset_axes((1 + 0.1 / width, 0, 0.13 / width, 1))
+    bar = axes.figure.colorbar(image, cax=place, label=label, extend=extend)
+    bar.ax.tick_params(labelsize=9)
+    if isinstance(bar.formatter, ScalarFormatter):
+        bar.formatter.set_useOffset(False)
+    bar.ax.yaxis.set_offset_position("left")
+    return bar
+
+
+def discrete_tracks(runs: Sequence[Results], units: str | None, flag: str) -> list[Track]:
+    tracks = [track for track in tracks_of(runs, units) if track.series.model == "ddd"]
+    if not tracks:
+        raise InputError(f"{flag} needs DDD, and these results hold none. Run with --model ddd.")
+    return tracks
+
+
+def dislocations_figure(
+    runs: Sequence[Results], time: float | None = None, units: str | None = None
+) -> Figure:
+    """The snapshots nearest to a scaled `time` of the first run; by default the last in common."""
+    tracks = discrete_tracks(runs, units, "--dislocations")
+    return Boxes(
+        tracks, joint_title(runs), [shown_time(tracks, runs[0], time)], scale=1.25
+    ).finished()
