@@ -53,12 +53,8 @@ class DisplayUnits:
         return self.table.get(quantity_of(variable), (1.0, None))[1]
 
 
-def units_of(
-    run: "Run", choice: str | bool | None = None, like: "Run | None" = None
-) -> DisplayUnits:
+def units_of(run: "Run", choice: str | None = None, like: "Run | None" = None) -> DisplayUnits:
     """By default physical ones if there is a material, with prefixes that suit the run `like`."""
-    if isinstance(choice, bool):
-        choice = "physical" if choice else "scaled"
     if choice == "density":
         return _by_density(run)
     if choice == "physical" and run.si_units is None:

@@ -127,8 +127,10 @@ class Discrete(Section):
     summation: Literal["auto", "direct", "fast"] = key(
         "How the pair sum is done; auto takes the faster way.", "auto"
     )
-    stepping: Literal["auto", "explicit", "implicit"] = key(
-        "The kind of time step; auto goes implicit while that is cheaper.", "auto"
+    stepping: Literal["auto", "explicit", "multirate", "implicit"] = key(
+        "The kind of time step. multirate lets close dislocations take short steps of their own; "
+        "auto takes it or explicit, and goes implicit while that is cheaper.",
+        "auto",
     )
     end: float | None = key("An earlier end for DDD alone.", None, "time", gt=0)
     cycles: float | None = key("The same, in periods of the load.", None, gt=0, le=1e15)
