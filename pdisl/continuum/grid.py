@@ -8,6 +8,8 @@ fluxes through all m + 1 faces of its m cells in each. Face i lies between the c
 of a layer with ghosts. What is known at the faces is kept flat, layer after layer.
 """
 
+import contextlib
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -100,6 +102,19 @@ class Grid:
         ghosted[:, :width] = self.from_left(own[:, -width:])
         ghosted[:, -width:] = self.from_right(own[:, :width])
         return self._ghosted
+
+    @contextlib.contextmanager
+    def whole_layers(self, numbers: Array) -> Iterator[Array]:
+        """Lends the flat array of a Vec to the first rank of each row. The others get nothing."""
+        if self._whole_layers:
+            yield numbers
+            return
+        row = self.row
+        counts = [len(FIELDS) * len(share(self.cells, row.size, rank)) for rank in range(row.size)]
+        whole = np.empty(0 if row.rank else sum(counts))
+        row.Gatherv(numbers, (whole, counts))
+        yield whole
+        row.Scatterv((whole, counts), numbers)
 
     def from_left(self, mine: Array) -> Array:
         """What the rank on the left passes as `mine`."""

@@ -125,6 +125,8 @@ class Integrator:
             _FLUX.begin()
             diffusion = self._diffusion
             self._stabiliser.stabilise(step, diffusion.stabiliser, diffusion.net_stabiliser)
+            if walls := self._transport.walls:
+                diffusion.coefficients *= walls.open
             _FLUX.end()
 
     def _right_side(self, ts: Any, time: float, state: Any, out: Any) -> None:

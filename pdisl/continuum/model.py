@@ -9,6 +9,7 @@ import numpy as np
 from pdisl.continuum.grid import FIELDS, Cells, Grid, as_cells, densities_of
 from pdisl.continuum.integrator import DEFAULT_RTOL, Integrator, scheme_is_chosen
 from pdisl.continuum.offset import Offset
+from pdisl.continuum.refill import Refill
 from pdisl.continuum.slow import MOST_CELLS_FOR_SLOW_STEPS
 from pdisl.continuum.slow.backward_euler import Tolerances
 from pdisl.continuum.slow.steps import SlowSteps
@@ -20,7 +21,7 @@ from pdisl.physics.closures.interface import Closure
 from pdisl.physics.closures.subcell import is_subcell
 from pdisl.physics.mean_field import stiffest_coupling
 from pdisl.physics.problem import Problem
-from pdisl.stepping.model import Model
+from pdisl.stepping.model import Model, Step
 from pdisl.support.arrays import Array
 from pdisl.support.compiled import kernel
 from pdisl.support.errors import RunError
@@ -37,6 +38,8 @@ _STEPS_A_CYCLE, _STEPS_A_CYCLE_OF_OFFSET = 24, 64
 _LONGEST_STAGE = 1e6
 # The most that other layers may add to a wave's rate of decay, times the step.
 _COUPLED_STIFFNESS = 1.5
+# With walls, the last step before a snapshot times the cells and the peak density.
+_LAST_STIFFNESS = 4.0
 # How far, relatively, one step may carry the load past the flow stress.
 _OVERSHOOT = 0.01
 # The error of the slip is taken relative to the slip so far, or to this.
@@ -52,21 +55,28 @@ class ContinuumModel(Model):
         self.owned = dict.fromkeys(FIELDS, grid.stretch)
         self.state = grid.da.createGlobalVec()
         self._cells = as_cells(self.state.getArray())
+        self._transport = Transport(grid, problem, closure)
+        self._walls = walls = self._transport.walls
         for layer, own in zip(grid.own_layers, grid.by_layer(self._cells), strict=True):
             for sign, name in ((1, "plus"), (-1, "minus")):
-                averages = problem.profile(sign, layer).cell_averages(cells, grid.owned)
+                start = problem.profile(sign, layer)
+                averages = (
+                    walls.cell_averages(start) if walls else start.cell_averages(cells, grid.owned)
+                )
                 own[name] = scales.count(sign) / scales.pairs * averages
+        self._refill = Refill(grid, walls.grains, self.state) if walls else None
+        self._step_put_off = 0.0
         first = grid.largest(*_extremes(self._cells))
         self._first_spread = (first[:2] + first[2:4]).max()
         self._has_dipoles = bool(scales.positives and scales.negatives)
         self._whole_history = self._history = problem.load.history
+        self._pairs = scales.pairs
         self._coupling = stiffest_coupling(scales)
         self._ill_posed = False
         self._largest_slip = _SMALL_SLIP
         self._waves: dict[int, Array] = {}
 
-        self._transport = Transport(grid, problem, closure)
-        self._stabiliser = Stabiliser(grid)
+        self._stabiliser = Stabiliser(grid, self._has_dipoles)
         self._integrator = Integrator(grid, self._transport, self._stabiliser, self.state)
         self.ts = self._integrator.ts
         self.first_step = self.ts.getTimeStep()
@@ -78,12 +88,17 @@ class ContinuumModel(Model):
         self._switch = ContinuumSwitch()
         self._stepping = "imex" if stepping == "auto" and scheme_is_chosen() else stepping
         self._slow = None
-        if self._stepping != "imex" and scales.lone_layer and cells <= MOST_CELLS_FOR_SLOW_STEPS:
+        if (
+            self._stepping != "imex"
+            and scales.lone_layer
+            and not walls
+            and cells <= MOST_CELLS_FOR_SLOW_STEPS
+        ):
             book = self._switch.book_slow_step
             self._slow = SlowSteps(self.ts, grid, self.state, problem, closure, book)
         self._offset = None
         if self._has_dipoles and is_subcell(closure):
-            may_hop = self._stepping == "auto"
+            may_hop = self._stepping == "auto" and not walls
             self._offset = Offset(grid, problem, self.ts, (self._rtol, self._atol), may_hop)
             self.set_epoch(0.0)
         # Left to PETSc, the Python preconditioner would be destroyed after Python has gone.
@@ -112,6 +127,12 @@ class ContinuumModel(Model):
     def densities(self) -> Array:
         return densities_of(self._cells).flatten()
 
+    def readings(self, time: float) -> dict[str, Array]:
+        if not self._walls:
+            return {}
+        forces = self._transport.wall_forces(self._walls, time, self.state)
+        return {"wall_force": self._pairs * forces}
+
     def set_epoch(self, epoch: float) -> None:
         history = self._whole_history.since(epoch)
         if self._offset:
@@ -120,7 +141,7 @@ class ContinuumModel(Model):
 
     def begin_step(self, time: float, step: float, room: float) -> float:
         """Choose among hops on a few nodes, and slow or IMEX steps on the grid."""
-        longest = math.inf
+        longest, self._step_put_off = math.inf, 0.0
         if offset := self._offset:
             offset.begin_step(time)
             longest = self._part_of_cycle(_STEPS_A_CYCLE_OF_OFFSET)
@@ -134,7 +155,26 @@ class ContinuumModel(Model):
                 self.ts = self._slow
                 return min(longest, self._begin_slow_step(self._slow))
         self.ts = self._integrator.ts
-        return min(longest, self._begin_fast_step(time, min(step, longest)))
+        longest = min(longest, self._begin_fast_step(time, min(step, longest)))
+        if self._walls and room < 2 * min(step, longest) and self._tips_would_lag(room):
+            longest, self._step_put_off = min(longest, room / 2), step
+        return longest
+
+    def step(self, time: float, size: float, number: int) -> Step:
+        step = super().step(time, size, number)
+        if self._refill:
+            self._refill.apply()
+        if self._step_put_off and not step.rejected:
+            return step._replace(proposed=max(step.proposed, self._step_put_off))
+        return step
+
+    def _tips_would_lag(self, step: float) -> bool:
+        """In a long step the stabiliser holds back the short waves at the tip of a pile-up.
+
+        Steps that halve towards each snapshot let them catch up, octave by octave.
+        """
+        stiffness = step * self._peak * self._grid.cells
+        return self._integrator.stabilised and stiffness > _LAST_STIFFNESS
 
     def _parts_with_memory(self) -> list[Any]:
         return [part for part in (self._switch, self._slow, self._offset) if part]
@@ -161,6 +201,7 @@ class ContinuumModel(Model):
             )
         peaks, troughs, (slip, _, diffusivity, _) = found[:2], -found[2:4], found[4:]
         self._stabiliser.survey()
+        self._peak = peaks.max()
         # Relative to the density itself, a small perturbation would pass unresolved.
         _fill_tolerances(
             as_cells(self._tolerances.array_w),
@@ -226,7 +267,7 @@ class ContinuumModel(Model):
         if integrator.stabilised:
             # The estimate cannot see a stabiliser so strong that it slows even the longest wave.
             rate = 2 * stabiliser.mobility * self._strictness
-            if (troughs < _EMPTY * peaks).any():
+            if not self._walls and (troughs < _EMPTY * peaks).any():
                 # Beside an empty region, a stabiliser would leave negative densities.
                 rate = max(rate, stabiliser.explicit_rate(peaks.sum() / 3) / 1.5)
         else:

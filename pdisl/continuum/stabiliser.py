@@ -38,8 +38,8 @@ _TINY = 1e-100
 
 
 class Stabiliser:
-    def __init__(self, grid: Grid) -> None:
-        self._grid = grid
+    def __init__(self, grid: Grid, has_dipoles: bool) -> None:
+        self._grid, self._has_dipoles = grid, has_dipoles
         self.response = Response.zeros(grid.faces)
         self.mobility = 0.0
         self._squares = np.empty((len(grid.own_layers), 2))
@@ -61,6 +61,8 @@ class Stabiliser:
     def stabilise(self, step: float, both_signs: Array, net: Array) -> None:
         """Fill in ν and ν_g."""
         _stabilise(self.response, self._least_slope, step, 1 / self._grid.cells, both_signs, net)
+        if not self._has_dipoles:
+            net.fill(0.0)  # Even a rounding would leave some of the absent sign.
 
     def load_to_yield(self, overshoot: float) -> float:
         """The change of load that unlocks a face, plus `overshoot` times a typical stress."""

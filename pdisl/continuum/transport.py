@@ -8,6 +8,7 @@ from pdisl.continuum.coherence import Coherence
 from pdisl.continuum.grid import Cells, Grid, as_cells, of_layer
 from pdisl.continuum.mean_field import MeanField
 from pdisl.continuum.response import Response
+from pdisl.continuum.walls import WallFaces
 from pdisl.parallel.petsc import log_event
 from pdisl.physics.closures.interface import Closure
 from pdisl.physics.kinematics import gnd_fraction, sign_velocities
@@ -38,6 +39,8 @@ class Transport:
             self._ripple = np.tile(ripple, len(grid.own_layers))
         # With one sign there are no dipoles to diffuse, whatever rounding does to the minimum.
         self._per_c0 = 1 / (2 * scales.pairs) if scales.positives and scales.negatives else 0.0
+        walls = problem.microstructure.walls
+        self.walls = WallFaces(grid, walls) if walls else None
         self.mean_field = MeanField(grid, scales)
         self._net_density, self._total_density = np.empty((2, *grid.shape))
         self.means, self.jumps = np.empty((2, 2, grid.faces))
@@ -62,16 +65,13 @@ class Transport:
     def find_faces(self, ghosted: Cells, load: float, share: Array | None = None) -> None:
         """The densities and stresses at the faces. `share` overrules the coherent share."""
         _FLUX.begin()
-        _reconstruct(
-            ghosted,
-            self.spacing,
-            self.means,
-            self.jumps,
-            self.density,
-            self.fraction,
-            self._net_density,
-            self._total_density if self.mean_field.coupled else self._total_density[:0],
-        )
+        totals = self._total_density if self.mean_field.coupled else self._total_density[:0]
+        _reconstruct(ghosted, self.means, self.jumps, self._net_density, totals)
+        if walls := self.walls:
+            _reconstruct_at_walls(
+                ghosted, walls.closed, walls.beside, walls.stencils, self.means, self.jumps
+            )
+        _local_state(self.means, self.spacing, self.density, self.fraction)
         _FLUX.end()
         self._find_stress(load, share)
 
@@ -82,6 +82,8 @@ class Transport:
         self.flow_stress = self._on_faces(closure.flow_stress(*local_state))
         self.own_decoupling = self._decoupling_at(self.seen_stress)
         self.diffusivity[:] = self._per_c0 * closure.diffusivity(*local_state, self.seen_stress)
+        if self.walls:
+            self.diffusivity *= self.walls.open
         decoupling = self.own_decoupling
         if self.coherence:
             decoupling = self.coherence.with_coherent_share(decoupling)
@@ -125,6 +127,14 @@ class Transport:
         if self.coherence:
             self.coherence.adjust_response(out, self._closure, self.density, self.own_decoupling)
         _CLOSURE.end()
+
+    def wall_forces(self, walls: WallFaces, time: float, state: Any) -> Array:
+        """Over N."""
+        grid, cells = self._grid, self._grid.cells_in(state.array_r)
+        self.evaluate(time, state, grid.with_ghosts(state.array_r), np.empty((2, grid.faces)))
+        stresses = self.stress / self.spacing, self.mean_field.drift / self.spacing
+        at_faces = grid.by_layer(np.array([*stresses, self.diffusivity]))[..., 1:]
+        return walls.forces(np.array([cells["plus"], cells["minus"]]), at_faces)
 
     def in_unstable_band(self) -> bool:
         """Whether sliding dipoles somewhere on this rank carry less slip as they get denser."""
@@ -182,14 +192,7 @@ def _mean_and_jump(
 
 @kernel
 def _reconstruct(
-    ghosted: Cells,
-    spacing: float,
-    means: Array,
-    jumps: Array,
-    density: Array,
-    fraction: Array,
-    net_density: Array,
-    total_density: Array,
+    ghosted: Cells, means: Array, jumps: Array, net_density: Array, total_density: Array
 ) -> None:
     faces = ghosted.shape[1] - 3
     for layer in range(len(ghosted)):
@@ -210,6 +213,27 @@ def _reconstruct(
             total = total_density[layer]
             for i in range(total.size):
                 total[i] = row[i + 2].plus + row[i + 2].minus
+
+
+@kernel
+def _reconstruct_at_walls(
+    ghosted: Cells, closed: Any, beside: Any, stencils: Any, means: Array, jumps: Array
+) -> None:
+    """A closed face has nothing to carry, and no other face sees through it."""
+    for layer in range(len(ghosted)):
+        row, first = ghosted[layer], layer * (ghosted.shape[1] - 3)
+        for face in closed:
+            for sign in range(2):
+                means[sign, first + face] = jumps[sign, first + face] = 0.0
+        for n in range(beside.size):
+            i, near = first + beside[n], stencils[n]
+            a, b, c, d = row[near[0]], row[near[1]], row[near[2]], row[near[3]]
+            means[0, i], jumps[0, i] = _mean_and_jump(a.plus, b.plus, c.plus, d.plus)
+            means[1, i], jumps[1, i] = _mean_and_jump(a.minus, b.minus, c.minus, d.minus)
+
+
+@kernel
+def _local_state(means: Array, spacing: float, density: Array, fraction: Array) -> None:
     for i in range(density.size):
         density[i] = (means[0, i] + means[1, i]) * spacing
         fraction[i] = gnd_fraction(means[0, i], means[1, i])

@@ -80,5 +80,6 @@ def solve(case, end, cells=64, closure=PUBLISHED, comm=MPI.COMM_SELF, **options)
             lowest=lowest,
             drift=max(abs(plus.mean() - first[0].mean()), abs(minus.mean() - first[1].mean())),
             clock=stepper.clock,
+            **model.readings(stepper.clock.elapsed),
             details=model.details(),
         )
