@@ -31,8 +31,6 @@ from pdisl.parallel.petsc import MPI
 from pdisl.runfile import shipped
 from pdisl.support.arrays import Array
 
-# The settings at which 2D4 is quickest, with its default precision.
-THEIR_OPTIONS = ("-u", "0.1", "-P", "1e-5")
 # Ours, from the loosest that is tried to the default.
 TOLERANCES = (1e-2, 3e-3, 1e-3, 1e-4, 1e-5)
 CONVERGED = 1e-8
@@ -45,6 +43,8 @@ class Case(NamedTuple):
     end: float
     seed: int = 1
     target: float | None = None
+    # 2D4's -u, the range of its Jacobian, about where it is quickest.
+    cutoff: str = "0.1"
 
     def __str__(self) -> str:
         return f"{self.count:,} random dislocations (seed {self.seed}) to t = {self.end:g}π"
@@ -64,7 +64,7 @@ class Case(NamedTuple):
         return Dislocations.of(MPI.COMM_SELF, self.run().problem())
 
 
-QUICK_CASES = (Case(64, 1), Case(64, 1000), Case(256, 10, target=20))
+QUICK_CASES = (Case(64, 1), Case(64, 1000, cutoff="1"), Case(256, 10, target=20))
 OTHER_CASES = (Case(256, 10, 11, 20), Case(256, 10, 12, 20), Case(1024, 1, target=50))
 
 
@@ -90,12 +90,12 @@ def _theirs(case: Case, program: str) -> tuple[Array, float]:
     """Likewise, with the processor's seconds. Its time is ours over 2πN."""
     dislocations, end = case._replace(end=1).dislocations(), repr(case.end / case.count)
     # It lands on the end only if it is also to store the state there.
-    limit = ("-t", end, "-T", end) if case.end else ("-C", "0")
+    limit = ("-t", end, "-T", end) if case.end else ("--time-limit=-1",)
     with tempfile.TemporaryDirectory() as folder:
         table = np.column_stack([dislocations.x, dislocations.y, dislocations.sign])
         np.savetxt(Path(folder, "start.dconf"), table, fmt=("%.17g", "%.17g", "%d"))
         files = ("-I", "start.dconf", "-O", "end.dconf", "-L", "log", "-o", "./", "-N", "1000000")
-        command = [Path(program).resolve(), *files, *limit, *THEIR_OPTIONS]
+        command = [Path(program).resolve(), *files, *limit, "-u", case.cutoff, "-P", "1e-5"]
         before = resource.getrusage(resource.RUSAGE_CHILDREN).ru_utime
         subprocess.run(command, cwd=folder, env=ENVIRONMENT, capture_output=True, check=True)
         seconds = resource.getrusage(resource.RUSAGE_CHILDREN).ru_utime - before

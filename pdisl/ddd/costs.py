@@ -15,8 +15,8 @@ from pdisl.ddd.velocity import Velocity
 STABILITY_LIMIT = 4.0
 # At its limit of stability, an explicit step of seven sums is tried about twice.
 _SUMS_IN_EXPLICIT_STEP = 14
-# A multirate step has ten sums, and its substeps cost about twice as much again.
-_SUMS_IN_MULTIRATE_STEP = 30
+# A multirate step has ten sums, and its substeps.
+_SUMS_IN_MULTIRATE_STEP = 16
 # The rate is needed only to some tens of per cent.
 _POWER_ITERATIONS = 8
 

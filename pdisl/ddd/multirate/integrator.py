@@ -17,7 +17,7 @@ _FIRST_STEP_SHARE = 0.01
 _SHORT_OF_MEETING = 0.95
 # Steps are held by their stability if they no longer grow by this factor, although no dislocation
 # moves by more than _CALM links in one.
-_STALLED, _CALM = 1.5, 0.02
+_STALLED, _CALM = 1.5, 0.005
 
 
 class MultirateIntegrator(StandIn):
