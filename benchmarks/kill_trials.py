@@ -1,10 +1,12 @@
 """Kill a run with SIGKILL again and again, and check that nothing is lost.
 
     python benchmarks/kill_trials.py --kills 200
+    python benchmarks/kill_trials.py --kills 200 --counts changing
 
 After each kill, every whole snapshot must equal that of an unbroken run bit for bit, and none
 that was whole may be gone. The next launch resumes. After 20 kills the run is left to finish, is
 checked again, and a new one starts. Each kill costs a few seconds, nearly all of it start-up.
+With changing counts the same holds for the events, the history and the bursts.
 """
 
 import argparse
@@ -33,16 +35,30 @@ from pdisl.support.hdf5 import open_file
 
 SNAPSHOTS = 80
 KILLS_A_RUN = 20
-SETTINGS = ("system.pairs=40", "system.length=2e4", "continuum.cells=96", "time.end=0.2")
 PATIENCE_SECONDS = 300
 
 
+def described(counts: str) -> pdisl.Run:
+    if counts == "fixed":
+        small = {"system.pairs": 40, "system.length": 2e4, "continuum.cells": 96}
+        times = {"time.end": 0.2, "time.snapshots": SNAPSHOTS}
+        return pdisl.load(shipped("instability"), small | times)
+    # Sources fill an empty grain beyond the room that its file starts with, and some annihilate.
+    places = {"x": [-0.21, 0.17, 0.02, -0.1], "y": [0.0, 0.0, 0.31, -0.27]}
+    return pdisl.describe(
+        system={"length": 4000, "height": 4000},
+        walls={"x": [0.5]},
+        sources=places | {"strength": 8, "delay": 0.004},
+        annihilation={"distance": 40},
+        load={"stress": 30},
+        time={"end": 0.06, "snapshots": SNAPSHOTS},
+    )
+
+
 def start(folder: Path, ranks: int, checkpoint_interval: float) -> subprocess.Popen[bytes]:
-    settings = [*SETTINGS, f"time.snapshots={SNAPSHOTS}"]
-    settings.append(f"time.checkpoint_interval={checkpoint_interval}")
     words = [str(find_launcher()), "-n", str(ranks), sys.executable, "-m", "pdisl", "run"]
-    words += [str(shipped("instability")), "--out", str(folder), "--resume", "--no-plot"]
-    words += [word for setting in settings for word in ("--set", setting)]
+    words += [str(folder.with_name("trial.toml")), "--out", str(folder), "--resume", "--no-plot"]
+    words += ["--set", f"time.checkpoint_interval={checkpoint_interval}"]
     # Open MPI would otherwise wait a second for ranks that are dead already.
     environment = os.environ | {"OMPI_MCA_odls_base_sigkill_timeout": "0"}
     with folder.with_suffix(".log").open("w") as log:
@@ -77,6 +93,14 @@ def in_checkpoint(folder: Path) -> bool:
     return False
 
 
+def in_widening(folder: Path) -> bool:
+    """Whether a draft is to replace DDD's results with a larger file."""
+    with contextlib.suppress(FileNotFoundError):
+        size = (folder / "ddd.h5").stat().st_size
+        return any(draft.stat().st_size > size for draft in folder.glob(f"{DRAFT_PREFIX}*.h5"))
+    return False
+
+
 def send(processes: list[psutil.Process], number: int) -> None:
     for process in processes:
         with contextlib.suppress(psutil.NoSuchProcess):
@@ -101,8 +125,13 @@ def wait_until(process: subprocess.Popen[bytes], condition: Callable[[], bool]) 
         time.sleep(0.002)
 
 
-def kill_once(folder: Path, ranks: int, number: int, after: int, chance: random.Random) -> bool:
-    """Kill a launch once it has `after` snapshots. False if it finished first."""
+def kill_once(
+    folder: Path, ranks: int, number: int, after: int, chance: random.Random, widening: bool
+) -> bool:
+    """Kill a launch once it has `after` snapshots. False if it finished first.
+
+    With `widening`, kill it sooner if it starts to widen its file.
+    """
     summary = folder / "summary.json"
     stale = summary.stat().st_mtime_ns if summary.exists() else 0
     # A checkpoint after every step makes writing most of what the run does.
@@ -113,10 +142,11 @@ def kill_once(folder: Path, ranks: int, number: int, after: int, chance: random.
         family = psutil.Process(process.pid).children(recursive=True)
         victims = [member for member in family if "pdisl" in member.cmdline()]
     # The first kill of a run falls while its files are being laid out.
-    wait_until(process, lambda: survey(folder)[0] >= after)
-    time.sleep(chance.uniform(0, 0.01))
-    aim = (lambda: True, lambda: survey(folder)[1], lambda: in_checkpoint(folder))[number % 3]
-    wait_until(process, lambda: freeze_if(victims, aim))
+    wait_until(process, lambda: (widening and in_widening(folder)) or survey(folder)[0] >= after)
+    if not (widening and freeze_if(victims, lambda: in_widening(folder))):
+        time.sleep(chance.uniform(0, 0.01))
+        aim = (lambda: True, lambda: survey(folder)[1], lambda: in_checkpoint(folder))[number % 3]
+        wait_until(process, lambda: freeze_if(victims, aim))
     # Every fifth time one rank dies, and the launcher has to end the others.
     send(victims[-1:] if number % 5 == 4 else victims, signal.SIGKILL)
     send(victims, signal.SIGCONT)
@@ -134,21 +164,31 @@ def check(folder: Path, unbroken: pdisl.Results) -> int:
         right, count = unbroken.models[model], series.t.size
         for name in ("t", "stress", "slip", "amplitude"):
             np.testing.assert_array_equal(getattr(series, name), getattr(right, name)[:count])
-        for name in right.snapshot(0):
-            np.testing.assert_array_equal(series.field(name), right.field(name)[:count])
+        for index in range(count):
+            np.testing.assert_equal(series.snapshot(index), right.snapshot(index))
+        for name in ("events", "history", "bursts"):
+            table, all_rows = getattr(series, name), getattr(right, name)
+            # The history's last row only shows where the run stood.
+            rows = len(table.get("t", ())) - (name == "history")
+            for key, column in all_rows.items():
+                np.testing.assert_array_equal(table[key][:rows], column[:rows])
+        if right.events and series.events["t"].size < (right.events["t"] <= series.t[-1]).sum():
+            raise AssertionError("events before a whole snapshot are missing")
     return sum(series.t.size for series in results.models.values())
 
 
-def trials(home: Path, kills: int, ranks: int, seed: int) -> dict[str, int]:
+def trials(home: Path, kills: int, ranks: int, seed: int, counts: str) -> dict[str, int]:
     chance, tally = random.Random(seed), collections.Counter[str]()
+    (home / "trial.toml").write_text(described(counts).to_toml(), encoding="utf-8")
     finish(home / "unbroken", ranks)
     unbroken = pdisl.open_results(home / "unbroken")
-    total = 2 * (SNAPSHOTS + 1)
+    total = len(unbroken.models) * (SNAPSHOTS + 1)
     while tally["kills"] < kills:
         folder, whole = home / f"run-{tally['runs']}", 0
         count = min(KILLS_A_RUN, kills - tally["kills"])
+        widening = counts == "changing"
         for after in [0, *sorted(chance.sample(range(1, int(0.8 * total)), count - 1))]:
-            if not kill_once(folder, ranks, tally["kills"], after, chance):
+            if not kill_once(folder, ranks, tally["kills"], after, chance, widening):
                 break
             before, whole = whole, check(folder, unbroken)
             if whole < before:
@@ -156,11 +196,18 @@ def trials(home: Path, kills: int, ranks: int, seed: int) -> dict[str, int]:
             tally["kills"] += 1
             tally["in_mid_write"] += survey(folder)[1]
             tally["in_mid_checkpoint"] += in_checkpoint(folder)
+            if widening and in_widening(folder):
+                tally["in_mid_widening"] += 1
+                widening = False
             tally["in_ddd"] += (folder / "ddd.h5").exists()
             tally["snapshots_checked"] += whole
         finish(folder, ranks)
         if check(folder, unbroken) != total:
             raise AssertionError(f"{folder} finished with snapshots missing")
+        ddd, right = pdisl.open_results(folder).ddd, unbroken.ddd
+        np.testing.assert_equal(
+            (ddd.events, ddd.history, ddd.bursts), (right.events, right.history, right.bursts)
+        )
         tally["runs"] += 1
         print(dict(tally), file=sys.stderr, flush=True)
         if tally["runs"] > tally["kills"]:
@@ -173,10 +220,12 @@ def main() -> None:
     parser.add_argument("--kills", type=int, default=200)
     parser.add_argument("--ranks", type=int, default=2)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--counts", choices=("fixed", "changing"), default="fixed")
     parser.add_argument("--folder", type=Path, help="a place on the file system to be tried")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory(prefix="kill-trials-", dir=arguments.folder) as home:
-        print(json.dumps(trials(Path(home), arguments.kills, arguments.ranks, arguments.seed)))
+        settings = arguments.kills, arguments.ranks, arguments.seed, arguments.counts
+        print(json.dumps(trials(Path(home), *settings)))
 
 
 if __name__ == "__main__":

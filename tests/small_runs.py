@@ -21,6 +21,24 @@ def small_run(**sections):
     return pdisl.describe(**(defaults | sections))
 
 
+def growing_run(**sections):
+    """An empty box, which sources fill with some fifty dislocations, while others annihilate."""
+    defaults = {
+        "system": {"length": 4000, "height": 4000},
+        "walls": {"x": [0.5]},
+        "sources": {
+            "x": [-0.21, 0.17, 0.02, -0.1],
+            "y": [0.0, 0.0, 0.31, -0.27],
+            "strength": 8,
+            "delay": 0.004,
+        },
+        "annihilation": {"distance": 40},
+        "load": {"stress": 30},
+        "time": {"end": 0.04, "snapshots": 8},
+    }
+    return pdisl.describe(**(defaults | sections))
+
+
 def write(run, folder):
     path = folder / "small.toml"
     path.write_text(run.to_toml())
@@ -36,6 +54,11 @@ def assert_same(results, expected, tolerance=0.0):
         pairs += [
             (other.cycles[key], series.cycles[key]) for key in series.cycles if key != "steps"
         ]
+        # A history has rows by the steps, which only an exact repeat shares.
+        for table in ("events",) if tolerance else ("events", "history", "bursts"):
+            columns = getattr(series, table)
+            assert getattr(other, table).keys() == columns.keys()
+            pairs += [(getattr(other, table)[key], columns[key]) for key in columns]
         assert other.loops.keys() == series.loops.keys()
         if not tolerance:
             pairs.append((other.cycles["steps"], series.cycles["steps"]))

@@ -75,10 +75,12 @@ def assert_resumes_rightly(out):
     np.testing.assert_allclose(resumed.ddd.field("x_plus"), unbroken.ddd.field("x_plus"), atol=1e-6)
 
 
-def test_twenty_kills_lose_nothing(tmp_path):
-    script = ROOT / "benchmarks" / "kill_trials.py"
-    tally = json.loads(python(script, "--kills=20", "--folder", tmp_path, timeout=380).stdout)
-    assert tally["kills"] == 20 and 0 < tally["in_ddd"] < 20
+@pytest.mark.parametrize(("counts", "kills"), [("fixed", 12), ("changing", 8)])
+def test_kills_lose_nothing(tmp_path, counts, kills):
+    words = [f"--kills={kills}", f"--counts={counts}", "--folder", tmp_path]
+    tally = json.loads(python(ROOT / "benchmarks" / "kill_trials.py", *words, timeout=380).stdout)
+    assert tally["kills"] == kills and tally["in_ddd"] > 0
+    assert tally["in_ddd"] < kills or counts == "changing"
     assert tally["in_mid_write"] > 0 and tally["in_mid_checkpoint"] > 0
 
 
