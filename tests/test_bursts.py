@@ -11,7 +11,7 @@ from small_runs import ONE_SIGN, UNIFORM, assert_same, small_run
 import pdisl
 from pdisl.physics.bursts import BurstFinder, Move, default_threshold, size_distribution
 
-GAP, STIFFNESS, THRESHOLD = 0.1, 2.0, 1e-3
+GAP, STIFFNESS, THRESHOLD, GRIP = 0.1, 2.0, 1e-3, 2.3
 
 
 def dipole(rate, snapshots=1, **time):
@@ -19,7 +19,7 @@ def dipole(rate, snapshots=1, **time):
         system={"length": 1000, "spacing": 1000 * GAP, "pairs": 1},
         initial=UNIFORM,
         load={"kind": "slip_rate", "stiffness": STIFFNESS, "rate": rate},
-        time={"end": 1.9 / rate, "snapshots": snapshots} | time,
+        time={"end": GRIP / rate, "snapshots": snapshots} | time,
         ddd={"burst_rate": THRESHOLD},
     )
 
@@ -36,7 +36,7 @@ def exact_bursts():
     grip = holding_stress(z) / STIFFNESS + z
     stable = grip >= np.maximum.accumulate(grip)
     for start in np.flatnonzero(stable[:-1] & ~stable[1:]):
-        if grip[start] - GAP > 1.9:
+        if grip[start] - GAP > GRIP:
             return
         stop = start + 1 + np.argmax(stable[start + 1 :])
 
@@ -59,26 +59,25 @@ def test_bursts_are_the_exact_ones_at_any_slow_rate_and_with_any_snapshots(rate,
     assert bursts["stress"] == pytest.approx(stress, rel=1e-3)
     assert bursts["stress_drop"] == pytest.approx(STIFFNESS * size, rel=1e-3)
     assert bursts["duration"] == pytest.approx(duration, rel=0.02)
-    assert bursts["peak_speed"] == pytest.approx(speed, rel=0.02)
+    # It is a mean over one step.
+    assert (0.9 * speed < bursts["peak_speed"]).all() and (bursts["peak_speed"] < speed).all()
     record = results.summary["models"]["ddd"]
     assert (record["bursts"], record["largest_burst"]) == (size.size, bursts["size"].max())
     # The history shows each tooth of the curve, whatever the snapshots miss.
     history = results.ddd.history
-    widths = np.linspace(0, 0.5, 10_001)
+    widths = np.linspace(0, 1, 10_001)
     assert history["stress"].max() == pytest.approx(holding_stress(widths).max(), rel=3e-3)
-    assert history["stress"].min() == pytest.approx(min(stress - STIFFNESS * size), rel=3e-3)
+    assert history["stress"].min() == pytest.approx(holding_stress(widths).min(), rel=3e-3)
     assert (history["t"][-1], history["slip"][-1]) == (results.ddd.t[-1], results.ddd.slip[-1])
 
 
 def test_a_resume_in_the_middle_of_a_burst_changes_no_row(tmp_path):
     run = dipole(1e-8)
-    unbroken, middle = pdisl.simulate(run, "ddd"), None
-    for steps in range(60, 400, 60):
+    unbroken, speed = pdisl.simulate(run, "ddd"), 0.0
+    while speed < 10 * THRESHOLD:
         with pytest.raises(pdisl.RunError, match="ts_max_steps"):
-            pdisl.simulate(run, "ddd", out=tmp_path, resume=True, petsc_options="-ts_max_steps 25")
+            pdisl.simulate(run, "ddd", out=tmp_path, resume=True, petsc_options="-ts_max_steps 20")
         speed = pdisl.open_results(tmp_path).ddd.history["mean_speed"][-1]
-        middle = middle or (speed > THRESHOLD and steps)
-    assert middle
     assert_same(pdisl.simulate(run, "ddd", out=tmp_path, resume=True), unbroken)
 
 

@@ -149,7 +149,7 @@ class ModelRun:
         if loop.steps:
             found["burst_rate"] = loop.steps.threshold
         if self._schema.varies:
-            found["at_limit"] = not loop.has_ended() and bool(self._model.halt())
+            found["at_limit"] = loop.halted
             found["max_dislocations"] = self._request.run.ddd.max_dislocations
         return found
 

@@ -1,9 +1,6 @@
 """Steps that end on a chosen slip."""
 
-import dataclasses
 import math
-
-import numpy as np
 
 from pdisl.stepping.stepper import Stepper
 
@@ -17,9 +14,7 @@ def step_up_to_slip(stepper: Stepper, target: float, goal: float) -> bool:
     Only an event, which adds its slip at once, may carry the run beyond the goal.
     """
     model = stepper.model
-    fields = {name: np.array(part) for name, part in model.fields().items()}
-    memory, start = dict(model.memory()), dataclasses.replace(stepper.clock)
-    start_slip = model.slip()
+    go_back, start_slip = stepper.bookmark(), model.slip()
     if abs(start_slip) >= goal * (1 - _TOLERANCE):
         return True
     while True:
@@ -31,7 +26,6 @@ def step_up_to_slip(stepper: Stepper, target: float, goal: float) -> bool:
         # Too far: take the step again, to where the secant crosses the goal. That is given as a
         # length, since late in a run no double may lie between the step's two ends.
         share = (math.copysign(goal, glided) - start_slip) / (glided - start_slip)
-        step = share * (stepper.clock.elapsed + start.until(stepper.clock.epoch))
-        model.restore({name: part.copy() for name, part in fields.items()}, dict(memory))
-        stepper.clock = dataclasses.replace(start, step_size=step)
-        model.ts.restartStep()
+        end = stepper.clock
+        go_back()
+        stepper.clock.step_size = share * (end.elapsed + stepper.clock.until(end.epoch))

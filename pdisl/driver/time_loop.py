@@ -68,6 +68,8 @@ class TimeLoop:
         # Why the model has met its goal before the end time, and why it must break off for now.
         self._finish_reason: str | None = None
         self._stop_reason: str | None = None
+        # Whether the model itself asked for that.
+        self.halted = False
         # The last snapshot, against which a steady state is recognised.
         self._earlier: Landmark | None = None
         self._cycles: CycleRecorder | None = None
@@ -122,18 +124,17 @@ class TimeLoop:
         self.stepper.monitor()
         if self.clock.steps == 0:
             self._store_snapshot()
-        self._stop_reason = self._stop_reason or self.model.halt()
         self.interruptions.start()
-        while not (self.has_ended() or self._stop_reason):
+        while not (self._has_ended() or self._stop_reason):
             try:
                 self._advance_to_next_target()
             except StepLimitError:
                 self._save_checkpoint()
                 raise
-        if self.has_ended() and self._cycles:
+        if self._has_ended() and self._cycles:
             self._cycles.keep_last_loop()
         self._save_checkpoint()
-        if self.has_ended():
+        if self._has_ended():
             return "finished", self._finish_reason or REACHED_END
         return "stopped", str(self._stop_reason)
 
@@ -160,7 +161,7 @@ class TimeLoop:
         elif checkpoint := self._at_last_snapshot:
             self.store.commit(lambda: self._save(checkpoint))
 
-    def has_ended(self) -> bool:
+    def _has_ended(self) -> bool:
         return bool(self._finish_reason) or self.clock.time >= self.end
 
     def _stress_and_slip(self) -> tuple[float, float]:
@@ -185,6 +186,8 @@ class TimeLoop:
                 self.clock.step_size = min(self.clock.step_size, self._cycles.longest_step)
             steps = self.clock.steps
             self._step(target)
+            if self.halted:
+                return
             if landed := self.clock.time == target:
                 self._last_landing = target
             if self.clock.steps > steps:
@@ -193,7 +196,7 @@ class TimeLoop:
                 self._store_snapshot()
             self.report_progress(self.clock.time)
             due = self.interruptions.agree(self.store.wants_commit())
-            self._stop_reason = self._stop_reason or self.model.halt() or due.stop
+            self._stop_reason = self._stop_reason or due.stop
             if self._stop_reason:
                 return
             if due.checkpoint or (due.commit and self._tied):
@@ -230,10 +233,15 @@ class TimeLoop:
 
     def _step(self, target: float) -> None:
         goal = self.run.time.stop_at_slip
+        go_back = self.stepper.bookmark() if self.schema.varies else None
         if goal is None:
             self.stepper.step_towards(target)
         elif step_up_to_slip(self.stepper, target, goal):
             self._finish_reason = "reached the target slip"
+        if go_back and (reason := self.model.halt()):
+            # Its events are only half done. A resumed run takes the step as an unbroken one does.
+            go_back()
+            self._finish_reason, self._stop_reason, self.halted = None, reason, True
 
     def _store_snapshot(self) -> None:
         started = time.perf_counter()

@@ -109,7 +109,7 @@ class Model(ABC):
         return {}
 
     def halt(self) -> str | None:
-        """Why the run must stop here, in a state from which it can be resumed."""
+        """Why the counts may not change as the last step asks. The run then stops before it."""
         return None
 
     def settled(self) -> bool:

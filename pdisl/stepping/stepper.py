@@ -1,6 +1,7 @@
 """Single adaptive steps that land exactly on chosen times."""
 
-from dataclasses import asdict
+from collections.abc import Callable
+from dataclasses import asdict, replace
 
 from pdisl.parallel.petsc import PETSc
 from pdisl.stepping.clock import Clock
@@ -60,6 +61,18 @@ class Stepper:
         else:
             clock.move_short_of(target, reached)
         self.monitor()
+
+    def bookmark(self) -> Callable[[], None]:
+        """A function that takes the model and the clock back to where they are now."""
+        model, clock, memory = self.model, replace(self.clock), dict(self.model.memory())
+        fields = {name: part.copy() for name, part in model.fields().items()}
+
+        def go_back() -> None:
+            model.restore({name: part.copy() for name, part in fields.items()}, dict(memory))
+            self.clock = replace(clock)
+            model.ts.restartStep()
+
+        return go_back
 
     def tell_epoch(self) -> None:
         """Have the model count its time from the clock's epoch."""

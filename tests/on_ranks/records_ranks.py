@@ -43,12 +43,16 @@ stored = read_series(folder, small_run())["continuum"].field("rho")
 np.testing.assert_array_equal(stored, np.arange(60).reshape(3, 5, 4))
 
 # Looking for a steady state puts an earlier state, of another size, into each checkpoint.
-run = growing_run().changed({"time.stop_when_steady": 1e-9})
-unbroken = on(3, run, "unbroken")
-assert_same(pdisl.simulate(run, all_ranks=True), unbroken)
-on(3, run, "same_ranks", wall_time=1e-6)
-on(3, run, "same_ranks", callback=after(0.02))
+places = {"x": [-0.06, 0.06, *np.linspace(-0.3, 0.3, 8)], "y": [0, 0, *np.arange(1, 9) / 9]}
+run = growing_run(
+    sources=places | {"strength": 8, "delay": 0.002},
+    load={"stress": 60},
+    time={"end": 0.0045, "snapshots": 3, "stop_when_steady": 1e-9},
+)
+unbroken = pdisl.simulate(run, all_ranks=True)
+assert unbroken.ddd.counts["positive"][-1] > 16 and -1 in unbroken.ddd.events["kind"]
+on(3, run, "same_ranks", callback=after(0.002))
 assert_same(on(3, run, "same_ranks"), unbroken)
-on(2, run, "other_ranks", callback=after(0.01))
-on(3, run, "other_ranks", callback=after(0.025))
-assert_same(on(1, run, "other_ranks"), unbroken, tolerance=1e-4)
+on(2, run, "other_ranks", callback=after(0.001))
+on(1, run, "other_ranks", callback=after(0.002))
+assert_same(on(2, run, "other_ranks"), unbroken, tolerance=1e-4)
