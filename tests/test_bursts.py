@@ -65,7 +65,7 @@ def test_bursts_are_the_exact_ones_at_any_slow_rate_and_with_any_snapshots(rate,
     assert (record["bursts"], record["largest_burst"]) == (size.size, bursts["size"].max())
     # The history shows each tooth of the curve, whatever the snapshots miss.
     history = results.ddd.history
-    widths = np.linspace(0, 1, 10_001)
+    widths = np.linspace(GAP, 1, 10_001)
     assert history["stress"].max() == pytest.approx(holding_stress(widths).max(), rel=3e-3)
     assert history["stress"].min() == pytest.approx(holding_stress(widths).min(), rel=3e-3)
     assert (history["t"][-1], history["slip"][-1]) == (results.ddd.t[-1], results.ddd.slip[-1])

@@ -36,14 +36,15 @@ class Stepper:
     def step_towards(self, target: float) -> None:
         """Take one step, which ends at `target` or before it."""
         clock = self.clock
+        # First of all, since a checkpoint follows, and `begin_step` changes the model's memory.
+        if clock.steps - self._steps_before >= (most := self.model.ts.getMaxSteps()):
+            raise StepLimitError(f"the solver used up -ts_max_steps {most}")
         self._set_epoch(target)
         remaining = clock.until(target)
         longest = self.model.begin_step(clock.elapsed, clock.step_size, remaining)
         wanted = min(clock.step_size, longest)
         # Two even steps, rather than a long one and a sliver.
         size = remaining if wanted * (1 + 1e-9) >= remaining else min(wanted, remaining / 2)
-        if clock.steps - self._steps_before >= (most := self.model.ts.getMaxSteps()):
-            raise StepLimitError(f"the solver used up -ts_max_steps {most}")
         reached, proposed, rejected, nonlinear, linear = self.model.step(
             clock.elapsed, size, clock.steps
         )
