@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pdisl.analysis.waves import alignment, layer_waves, lining_up_time
 from pdisl.physics.hysteresis import CYCLE_FIGURES
 from pdisl.results.cycles import Columns
-from pdisl.results.reading import Series
+from pdisl.results.reading import Results, Series
 from pdisl.support.arrays import Array
 from pdisl.support.errors import InputError
 
@@ -57,6 +58,20 @@ def cycle_difference(table: Columns, reference: Columns) -> dict[str, float]:
         **{name: float(table[name][mine[-1]]) for name in CYCLE_FIGURES},
         **{f"{name}_difference": float(gap[-1]) for name, gap in gaps.items()},
         **{f"largest_{name}_difference": float(abs(gap).max()) for name, gap in gaps.items()},
+    }
+
+
+def stack_figures(results: Results, model: str, mode: int, time: float) -> dict[str, float]:
+    """Of one mode in the layers at `time`, and when the waves lined up; NaN if not by then."""
+    t = results.models[model].t
+    t = t[: 1 + int(abs(t - time).argmin())]
+    waves = layer_waves(results, model, [mode], range(t.size))[..., 0]
+    aligned = alignment(waves)
+    return {
+        "mode": mode,
+        "layer_amplitude": float(abs(waves[-1]).mean()),
+        "alignment": float(aligned[-1]),
+        "lined_up_at": lining_up_time(t, aligned),
     }
 
 

@@ -34,7 +34,7 @@ def derived_fields(
 
     On a stack the fields are layer × cell, and `y` holds the layers' heights. Dislocations that
     are not in layers have maps, as y × x at the points `x` and `y`: rho_area_plus,
-    rho_area_minus, rho_area and rho_area_g, which count them by area, and the shear stress tau.
+    rho_area_minus, rho_area and rho_area_g, which count them by area, and their shear stress tau.
 
     Args:
         results: From `pdisl.simulate` or `pdisl.open_results`.
@@ -53,8 +53,12 @@ def derived_fields(
     total, gnd, fraction = plus + minus, plus - minus, gnd_fraction(plus, minus)
 
     upon_plus, upon_minus = plane_stresses(plus, minus, scales)
-    stress = _load(results, model, index, x) + (upon_plus + upon_minus) / 2
-    drift = (upon_plus - upon_minus) / 2
+    stress, drift = (
+        series.stress[index] + (upon_plus + upon_minus) / 2,
+        (upon_plus - upon_minus) / 2,
+    )
+    if ripple := run.problem().load.ripple:
+        stress += ripple.stress(x)
 
     # ∂ₓφ = ρ_g leaves a constant open. The paper's equation for ∂ₜφ makes the mean fall with slip.
     potential = (np.cumsum(gnd, axis=-1) - gnd / 2) / cells
@@ -109,12 +113,6 @@ def plane_fields(results: Results, index: int, points: int | None = None) -> dic
 
 
 def shear_stress_map(results: Results, index: int, x: Array, y: Array) -> Array:
-    """The load plus the stress of all DDD's dislocations, as y × x."""
+    """The stress of all DDD's dislocations, without the load, as y × x."""
     table, geometry = dislocation_table(results, index), results.run.scales.geometry
-    internal = shear_stress(geometry, table["x"], table["y"], table["sign"], x, y[:, None])
-    return internal + _load(results, "ddd", index, x)
-
-
-def _load(results: Results, model: str, index: int, x: Array) -> Array:
-    ripple = results.run.problem().load.ripple
-    return results.models[model].stress[index] + (ripple.stress(x) if ripple else 0 * x)
+    return shear_stress(geometry, table["x"], table["y"], table["sign"], x, y[:, None])

@@ -11,6 +11,7 @@ from pdisl.support.arrays import Array
 
 Waves = NDArray[np.complex128]
 
+LINED_UP = 0.9
 # A smaller wave is rounding error, and has no phase.
 _NO_WAVE = 1e-10
 
@@ -47,6 +48,14 @@ def alignment(waves: Waves) -> Array:
     """
     size = abs(waves).mean(axis=1)
     return abs(waves.mean(axis=1)) / np.where(size > _NO_WAVE, size, np.nan)
+
+
+def lining_up_time(t: Array, aligned: Array, level: float = LINED_UP) -> float:
+    """When an alignment first reaches `level`, between its snapshots. NaN if it never does."""
+    for after in np.flatnonzero(aligned >= level)[:1]:
+        around = slice(max(after - 1, 0), after + 1)
+        return float(np.interp(level, np.nan_to_num(aligned[around]), t[around]))
+    return np.nan
 
 
 def leading_mode(results: Results, model: str, index: int = -1) -> int:

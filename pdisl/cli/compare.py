@@ -14,18 +14,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    from pdisl.analysis.comparison import cycle_difference, difference
+    from pdisl.analysis.comparison import cycle_difference, difference, stack_figures
     from pdisl.analysis.cycles import cycle_table
+    from pdisl.analysis.dislocations import in_layers
+    from pdisl.analysis.waves import LINED_UP, leading_mode
     from pdisl.results.reading import open_results
     from pdisl.runfile.run import schedule
 
-    found, tables = {}, {}
+    found, tables, stacked = {}, {}, {}
     for folder in arguments.folders:
         results = open_results(folder)
         for name, series in results.models.items():
             label = f"{name} ({series.closure})" if series.closure else name
             label = f"{folder}: {label}" if len(arguments.folders) > 1 else label
             found[label] = series
+            if in_layers(results.run) and results.run.scales.layers > 1:
+                stacked[label] = results, name
             if period := schedule(results.run).period:
                 tables[label] = cycle_table(series, period)
     if len(found) < 2:
@@ -40,9 +44,17 @@ def execute(arguments: argparse.Namespace) -> int:
         for label, table in tables.items()
         if reference in tables and (figures := cycle_difference(table, tables[reference]))
     }
+    stacks = {}
+    if reference in stacked:
+        end = min(rows[label].time for label in stacked)
+        mode = leading_mode(*stacked[reference], int(abs(found[reference].t - end).argmin()))
+        stacks = {
+            label: stack_figures(*run, mode, rows[label].time) for label, run in stacked.items()
+        }
     if arguments.json:
         models = {
-            label: dataclasses.asdict(row) | cycles.get(label, {}) for label, row in rows.items()
+            label: dataclasses.asdict(row) | cycles.get(label, {}) | stacks.get(label, {})
+            for label, row in rows.items()
         }
         print_json({"reference": reference, "models": models})
         return 0
@@ -51,6 +63,12 @@ def execute(arguments: argparse.Namespace) -> int:
         [(label, *dataclasses.astuple(row)) for label, row in rows.items()],
         f"Scaled units; Δ is the difference from {reference}",
     )
+    if stacks:
+        print_table(
+            ["", "mode", "mean amplitude", "alignment", f"t at alignment {LINED_UP}"],
+            [(label, *row.values()) for label, row in stacks.items()],
+            "\nThe waves in the layers",
+        )
     if cycles:
         names = ("stress amplitude", "slip range", "work")
         print_table(

@@ -30,10 +30,10 @@ from pdisl.support.errors import InputError
 # Height over width. A box beyond these is stretched.
 _FLATTEST, _TALLEST = 0.1, 5.0
 # Layers hold nothing between their planes, so nothing is lost by giving them a handy shape.
-_FLATTEST_STACK, _TALLEST_STACK = 0.5, 1.0
+_FLATTEST_STACK, _TALLEST_STACK = 0.7, 1.0
 _ACROSS = 3
 # In inches: a row of boxes, the highest box, a panel, and the labels round a box.
-_ROW, _HIGHEST, _PANEL, _MARGINS = 11.5, 5.6, (3.3, 3.0), (0.9, 0.9)
+_ROW, _HIGHEST, _PANEL, _MARGINS = 12.4, 5.6, (3.3, 3.0), (0.9, 0.9)
 _BAR = 0.9
 # The colour scale of a film is taken from this many of its frames.
 _SAMPLED_FRAMES = 5
@@ -43,6 +43,7 @@ class Boxes:
     """With `stress`, DDD shows its stress field; all else shows the densities of its layers.
 
     `times`, in the tracks' units, are those that `show` may be asked for; it starts at the last.
+    With `start`, a first box stays at t = 0.
     """
 
     def __init__(
@@ -53,8 +54,11 @@ class Boxes:
         panels: int = 0,
         stress: bool = True,
         scale: float = 1.0,
+        start: bool = False,
     ) -> None:
-        self.tracks, self._times = tracks, times
+        self.tracks, self._times, self._start = tracks, times, start
+        # The continuum shows the common start without the steps of single dislocations.
+        tracks = [*tracks[-1:] * start, *tracks]
         kinds = [StressView if stress and t.series.model == "ddd" else LayerView for t in tracks]
         regions = [
             mapped_region(track.results) if kind is StressView else layer_bands(track.run)
@@ -69,9 +73,11 @@ class Boxes:
         self._titles = [axes.set_title("", loc="left", fontsize=10.5) for axes in boxes]
         for text in self._titles:
             text.set_parse_math(False)
-        self._two_lines = inches[0] < 4.5
+        # The model, the time and the stress, on as many lines as a box's width needs.
+        lines = 3 if inches[0] < 2.6 else 2 if inches[0] < 4.5 or len(tracks) > 1 else 1
+        self._title_form = "{},   {},   {}".replace(",   ", "\n", lines - 1)
         self._known = {
-            frame: [view.values(view.track.nearest(times[frame])) for view in self.views]
+            frame: [view.values(index) for view, index in self._snapshots(frame)]
             for frame in evenly_chosen(len(times), _SAMPLED_FRAMES)
         }
         self._scales = {view.variable: self._scale(view.variable) for view in self.views}
@@ -86,20 +92,23 @@ class Boxes:
         return [*self._titles, *(artist for view in self.views for artist in view.artists)]
 
     def show(self, frame: int) -> None:
-        time = self._times[frame]
-        for place, (view, title) in enumerate(zip(self.views, self._titles, strict=True)):
-            track, index = view.track, view.track.nearest(time)
+        for place, (view, index) in enumerate(self._snapshots(frame)):
             values = self._known[frame][place] if frame in self._known else view.values(index)
             view.show(index, values, self._scales[view.variable])
-            gap = "\n" if self._two_lines or len(self.tracks) > 1 else ",   "
-            title.set_text(f"{track.name}{gap}{state_text([track], time)}")
+            name = "start" if self._start and not place else view.track.name
+            state = state_text([view.track], view.track.times[index])
+            self._titles[place].set_text(self._title_form.format(name, *state.split(",   ")))
 
     def finished(self, extra: Sequence[Line2D] = ()) -> Figure:
         """The figure, with a legend for the symbols and the panels' curves."""
         curves = self.tracks if self.panels and len(self.tracks) > 1 else ()
-        keys = marks.keys(self.tracks, any(view.marks for view in self.views))
+        keys = marks.keys(self.tracks, any(isinstance(view, StressView) for view in self.views))
         add_legend(self.figure, curves, [*extra, *keys])
         return self.figure
+
+    def _snapshots(self, frame: int) -> list[tuple[View, int]]:
+        times = [0.0] * self._start + [self._times[frame]] * len(self.tracks)
+        return [(v, v.track.nearest(time)) for v, time in zip(self.views, times, strict=True)]
 
     def _scale(self, variable: str) -> Normalize:
         lows, highs = zip(
@@ -142,7 +151,7 @@ def arrange(
         first, second = figure.subfigures(1, 2, squeeze=False, width_ratios=sizes)[0]
         grid = second.subfigures(min(panels, 2), across, squeeze=False)
     elif panels:
-        figure = style.new_figure(max(own[0], _ROW, panels * 3.1), own[1] + _PANEL[1] + trim, title)
+        figure = style.new_figure(max(own[0], _ROW), own[1] + _PANEL[1] + trim, title)
         ratios = own[1], _PANEL[1]
         first, second = figure.subfigures(2, 1, squeeze=False, height_ratios=ratios)[:, 0]
         grid = second.subfigures(1, panels, squeeze=False)

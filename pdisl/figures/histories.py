@@ -81,7 +81,9 @@ def draw_speed(axes: Axes, tracks: Sequence[Track]) -> None:
     axes.set_title("Mean speed", loc="left")
     for track in tracks:
         if history := track.series.history:
-            track.plot(axes, ("t", history["t"]), ("speed", history["mean_speed"]), 0.7 * _WEIGHT)
+            # The start has no step behind it.
+            times, speeds = history["t"][1:], history["mean_speed"][1:]
+            track.plot(axes, ("t", times), ("speed", speeds), 0.7 * _WEIGHT)
     _spread_time(axes, tracks)
     _spread_values(axes)
 
@@ -201,7 +203,9 @@ def _draw_distribution(axes: Axes, tracks: Sequence[Track], column: str, title: 
         bars = density - density / spread, density * spread - density
         look: dict[str, Any] = {"marker": "o", "ms": 4, "ls": "", "elinewidth": 0.8}
         axes.errorbar(bins["centre"][filled] * factor, density, bars, color=track.colour, **look)
-    _label_bursts(axes, tracks, variable, "probability density", title)
+    unit = tracks[0].units.name(variable)
+    per = f"  [1/{unit if unit.isalnum() or len(unit) == 1 else f'({unit})'}]" if unit else ""
+    _label_bursts(axes, tracks, variable, f"probability density{per}", title)
 
 
 def _label_bursts(axes: Axes, tracks: Sequence[Track], across: str, up: str, title: str) -> None:

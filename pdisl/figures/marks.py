@@ -30,14 +30,17 @@ LEGIBLE, LARGEST = 4.0, 12.0
 class DislocationMarks:
     """⊥ and ⊤, `size` points across. Those that never move have the colour of obstacles."""
 
-    def __init__(self, axes: Axes, track: Track, size: float, colour: str = style.DDD) -> None:
+    def __init__(self, axes: Axes, track: Track, size: float) -> None:
         self._track = track
         self._lines = {
-            (sign, held): axes.add_line(_symbol(sign, size, style.OBSTACLE if held else colour))
+            (sign, held): axes.add_line(_symbol(sign, size, style.OBSTACLE if held else style.DDD))
             for sign in _SYMBOLS
             for held in (False, True)
         }
         self.artists: list[Artist] = list(self._lines.values())
+        for line in self.artists:
+            # Pile-ups often stand at the box's edge.
+            line.set(clip_on=False, in_layout=False)
 
     def show(self, table: Columns) -> None:
         convert = self._track.units.convert
@@ -57,16 +60,14 @@ def draw_walls(axes: Axes, track: Track) -> list[Artist]:
     walls = track.parts.walls
     if walls is None:
         return []
-    # A wall on the box's edge shows at both.
-    middles = np.add.outer([-1, 0, 1], walls.x).ravel()
-    faces = (
-        middles[abs(middles) <= (1 + walls.thickness) / 2, None]
-        + np.array([-0.5, 0.5]) * walls.thickness
-    )
-    limits = axes.get_xlim()
-    look: dict[str, Any] = {"color": style.WALL, "lw": 1.5, "zorder": 1.8}
-    drawn: list[Artist] = [axes.axvspan(*pair, **look) for pair in track.units.convert("x", faces)]
-    axes.set_xlim(limits)
+    # A wall on the box's edge shows at both, and is not cut in half.
+    middles = np.add.outer([-1, 0, 1], walls.x).reshape(-1, 1)
+    faces = track.units.convert("x", middles + np.array([-0.5, 0.5]) * walls.thickness)
+    left, right = axes.get_xlim()
+    faces = faces[(left <= faces[:, 1]) & (faces[:, 0] <= right)].clip(left, right)
+    look: dict[str, Any] = {"color": style.WALL, "lw": 2.5, "zorder": 2.6, "clip_on": False}
+    drawn: list[Artist] = [axes.axvspan(*pair, in_layout=False, **look) for pair in faces]
+    axes.set_xlim(left, right)
     return drawn
 
 
@@ -77,7 +78,7 @@ def draw_points(axes: Axes, track: Track, area: float) -> list[Artist]:
         if (points := getattr(track.parts, name)) is not None:
             size = float(np.clip(0.2 * np.sqrt(area / max(points.x.size, 1)), 1, 5))
             x, y = track.units.convert("x", wrap(points.x)), track.units.convert("y", points.y)
-            line = Line2D(x, y, ls="", ms=size, mec="white", mew=size / 10, zorder=3, **look)
+            line = Line2D(x, y, ls="", ms=size, mec="black", mew=size / 10, zorder=3, **look)
             drawn.append(axes.add_line(line))
     return drawn
 
@@ -101,5 +102,5 @@ def keys(tracks: Sequence[Track], dislocations: bool) -> list[Line2D]:
     found += wall_keys(tracks)
     for name, look in _POINTS.items():
         if any(getattr(part, name) is not None for part in parts):
-            found.append(Line2D([], [], ls="", mec="white", ms=7, **look))
+            found.append(Line2D([], [], ls="", mec="black", mew=0.6, ms=6.5, **look))
     return found

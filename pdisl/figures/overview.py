@@ -39,7 +39,8 @@ def overview_figure(runs: Sequence[Results], units: str | None = None) -> Figure
     if layered and all(track.run.scales.layers == 1 for track in tracks):
         return profiles_figure(tracks, title)
     panels = (_stack_panels if layered else _plane_panels)(tracks)[:_MOST_PANELS]
-    boxes = Boxes(tracks, title, [common_time(tracks)], len(panels), stress=not layered)
+    start = layered and len(runs) == 1
+    boxes = Boxes(tracks, title, [common_time(tracks)], len(panels), not layered, start=start)
     for axes, draw in zip(boxes.panels, panels, strict=True):
         draw(axes, tracks)
     return boxes.finished(cycles.loop_keys(tracks) if layered else ())

@@ -26,7 +26,7 @@ _PAIRS = {"same": "Pairs of one sign", "opposite": "Negatives round a positive"}
 _MAPS = {
     "rho_area": "All dislocations",
     "rho_area_g": "Geometrically necessary",
-    "tau": "Shear stress",
+    "tau": "Their stress",
 }
 # The colours of a correlation reach from 1 over this to this.
 _STRONGEST = 8

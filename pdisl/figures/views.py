@@ -40,7 +40,6 @@ class View(ABC):
         self.axes, self.track, self.region, self.inches = axes, track, region, inches
         self.artists: list[Artist] = []
         self.images: list[Any] = []
-        self.marks: marks.DislocationMarks | None = None
         frame_box(axes, track, region)
 
     @abstractmethod
@@ -54,11 +53,6 @@ class View(ABC):
     def show(self, index: int, values: list[Array], scale: Normalize) -> None:
         for image, shown in zip(self.images, values, strict=True):
             image.set(data=shown, norm=scale)
-        if self.marks:
-            self.marks.show(self._marked(dislocation_table(self.track.results, index)))
-
-    def _marked(self, table: Columns) -> Columns:
-        return table
 
     def _add_image(self, axes: Axes, extent: tuple[float, ...], interpolation: str) -> None:
         image = draw_map(axes, self.track, np.zeros((1, 1)), extent, self.colours, interpolation)
@@ -69,16 +63,6 @@ class View(ABC):
         area = math.prod(self.inches) * _POINTS_PER_INCH**2
         self.artists += marks.draw_walls(axes, self.track)
         self.artists += marks.draw_points(axes, self.track, area)
-
-    def _add_marks(self, axes: Axes, size: float, colour: str = style.DDD) -> None:
-        self.marks = marks.DislocationMarks(axes, self.track, min(size, marks.LARGEST), colour)
-        self.artists += self.marks.artists
-
-    def _room(self, table: Columns) -> float:
-        """The size in points at which the symbols of these dislocations would seldom touch."""
-        width, height = np.multiply(self.inches, _POINTS_PER_INCH)
-        count, planes = max(table["y"].size, 1), max(np.unique(table["y"]).size, 1)
-        return float(min(0.65 * math.sqrt(width * height / count), 1.5 * width * planes / count))
 
 
 class StressView(View):
@@ -95,10 +79,13 @@ class StressView(View):
         self._add_field(axes, inches)
         fullest = int(np.argmax(sum(track.series.counts.values())))
         table = dislocation_table(track.results, fullest)
-        size = self._room(table)
+        size = _room(table, inches)
         if size < 0.75 * marks.LEGIBLE:
             axes, size = self._magnifier(table, _MAGNIFIED / size), _MAGNIFIED
-        self._add_marks(axes, max(size, marks.LEGIBLE))
+        self._marks = marks.DislocationMarks(
+            axes, track, min(max(size, marks.LEGIBLE), marks.LARGEST)
+        )
+        self.artists += self._marks.artists
 
     def values(self, index: int) -> list[Array]:
         results, convert = self.track.results, self.track.units.convert
@@ -108,11 +95,13 @@ class StressView(View):
         reach = stress_reach(values) or self.track.units.convert("tau", 1.0)
         return -reach, reach
 
-    def _marked(self, table: Columns) -> Columns:
+    def show(self, index: int, values: list[Array], scale: Normalize) -> None:
+        super().show(index, values, scale)
+        table = dislocation_table(self.track.results, index)
         left, right, bottom, top = self._window
         inside = (left <= table["x"]) & (table["x"] <= right)
         inside &= (bottom <= table["y"]) & (table["y"] <= top)
-        return {name: column[inside] for name, column in table.items()}
+        self._marks.show({name: column[inside] for name, column in table.items()})
 
     def _add_field(self, axes: Axes, inches: tuple[float, float]) -> None:
         left, right, bottom, top = self._window
@@ -158,10 +147,6 @@ class LayerView(View):
         bands = layer_bands(track.run)
         self._add_image(axes, (-0.5, 0.5, bands.bottom, bands.top), "nearest")
         self._add_microstructure(axes)
-        if track.series.model == "ddd":
-            size = self._room(dislocation_table(track.results, 0))
-            if size >= marks.LEGIBLE:
-                self._add_marks(axes, min(size, 7))
 
     def values(self, index: int) -> list[Array]:
         track = self.track
@@ -172,6 +157,13 @@ class LayerView(View):
 
     def limits(self, values: Array) -> tuple[float, float]:
         return density_limits(values, self.track.parts.walls is not None)
+
+
+def _room(table: Columns, inches: tuple[float, float]) -> float:
+    """The size in points at which the symbols of these dislocations would seldom touch."""
+    width, height = np.multiply(inches, _POINTS_PER_INCH)
+    count, planes = max(table["y"].size, 1), max(np.unique(table["y"]).size, 1)
+    return float(min(0.65 * math.sqrt(width * height / count), 3 * width * planes / count))
 
 
 def density_limits(density: Array, walled: bool) -> tuple[float, float]:
