@@ -83,8 +83,9 @@ class Boxes:
         self._scales = {view.variable: self._scale(view.variable) for view in self.views}
         self.show(len(times) - 1)
         for view in {view.variable: view for view in self.views}.values():
-            label = style.label(view.variable, view.track.units)
-            extend = "both" if isinstance(view, StressView) else "neither"
+            label, extend = style.label(view.variable, view.track.units), "neither"
+            if isinstance(view, StressView):
+                label, extend = "shear stress " * (inches[1] > 2.5) + label, "both"
             add_colour_bar(view.axes, view.images[0], label, inches[0], extend)
 
     @property
@@ -158,9 +159,11 @@ def arrange(
     else:
         figure = style.new_figure(max(own[0], 5.0), own[1] + trim, title)
         first, grid = figure.subfigures(1, 1, squeeze=False)[0, 0], np.empty(0)
-    places = list(first.subplots(rows, columns, squeeze=False).flat)
+    places = list(first.subplots(rows, columns, squeeze=False, gridspec_kw={"wspace": 0.05}).flat)
     for axes in places:
         axes.set_box_aspect(shape)
+        if width < 2:
+            axes.locator_params(axis="x", nbins=2)
     for axes in places[boxes:]:
         axes.remove()
     # With a part of the figure to itself, a panel is not narrowed by another's colour bar.

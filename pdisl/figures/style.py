@@ -44,7 +44,7 @@ _SYMBOLS = {
     "size": "slip of a burst",
     "strain": "plastic strain",
     "speed": r"$\langle |v| \rangle$",
-    "tau": "internal shear stress",
+    "tau": r"$\tau_\mathrm{int}$",
     "rho_area": r"$\rho^+ + \rho^-$",
     "rho_area_g": r"$\rho^+ - \rho^-$",
     "wall_force": "force",
