@@ -90,14 +90,17 @@ def _report_state(arguments: argparse.Namespace, run: "Run", found: "Stability")
 
     names = found.method_names()
     if arguments.json:
-        print_json({"closure": run.continuum.closure} | dataclasses.asdict(found))
+        content = {"closure": run.continuum.closure} | dataclasses.asdict(found)
+        omitted = ("cross_mode", "by_wave", "walls") if found.by_wave is None else ()
+        print_json({key: value for key, value in content.items() if key not in omitted})
     else:
         say(
             f"u = {found.density:.4g}, g = {found.gnd_fraction:.4g}, N = {run.scales.pairs:g}, "
             f"{_closure_name(run)}; load {found.load:.4g}, "
             f"flow stress {found.flow_stress:.4g} (scaled units)\n"
         )
-        print_table(["mode", "k", *names.values()], rows(found.by_mode), title="Growth rates")
+        title = "Growth rates" + f" at cross mode {found.cross_mode}" * (run.scales.layers > 1)
+        print_table(["mode", "k", *names.values()], rows(found.by_mode), title=title)
         say("")
         summary = [
             (
@@ -108,13 +111,45 @@ def _report_state(arguments: argparse.Namespace, run: "Run", found: "Stability")
             for method, name in names.items()
         ]
         print_table(["method", "fastest mode", "unstable loads"], summary)
+        if found.by_wave is not None:
+            _report_stack(run, found, found.by_wave)
 
     def draw() -> "Figure":
         from pdisl.figures.stability import draw_rates
 
         return draw_rates(found, run.continuum.closure, run.title)
 
-    studies.write_outputs(arguments, draw, lambda: found.by_mode)
+    studies.write_outputs(arguments, draw, lambda: found.by_wave or found.by_mode)
+
+
+def _report_stack(run: "Run", found: "Stability", waves: "Columns") -> None:
+    from pdisl.analysis.columns import distinct, rows, select
+
+    if run.scales.layers > 1:
+        across = distinct(waves["cross_mode"])
+        smooth = {n: select(waves, cross_mode=n)["smooth"] for n in across}
+        print_table(
+            ["mode", *map(str, across)],
+            zip(found.by_mode["mode"].tolist(), *smooth.values(), strict=True),
+            title="\nSmooth estimate at each cross mode (periods across the stack)",
+        )
+        line = found.across_stack()
+        print_table(
+            ["cross mode", "q", *found.method_names().values()],
+            [(row[1], *row[3:]) for row in rows(line)],
+            title=f"\nGrowth rates at mode {line['mode'][0]}",
+        )
+    if not (walls := found.walls):
+        say("\nThe smooth estimate predicts no walls: none of these waves grows.")
+        return
+    direction = f"tilted by {walls.tilt:.3g}° from the normal to" if walls.tilt else "normal to"
+    if 2 * walls.cross_mode == run.scales.layers:
+        direction = "staggered from layer to layer, not across"
+    say(
+        f"\nThe smooth estimate predicts walls every {walls.spacing:.4g} L = "
+        f"{walls.spacing * run.scales.length:.4g} b, {direction} the slip planes, "
+        f"which grow at the rate {walls.rate:.3g}."
+    )
 
 
 def _report_diagram(arguments: argparse.Namespace, run: "Run", points: "Columns") -> None:

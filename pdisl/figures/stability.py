@@ -19,19 +19,23 @@ if TYPE_CHECKING:
     from pdisl.analysis.stability import Stability
 
 _RATE = r"growth rate  [$m_\mathrm{g}\mu b^2N/(1{-}\nu)L^2$]"
+_MODE, _CROSS_MODE = r"mode $m = kL/2\pi$", "cross mode $n$ (periods across the stack)"
 _SHADES = {"locked": "#DDDDDD", "growing": "#CC79A7", "decaying": "#CDEBE2"}
 _MARKERS = {"locked": ("s", "white"), "growing": ("^", style.DDD), "decaying": ("v", "white")}
 _FINE = 300
 
 
 def draw_rates(found: "Stability", closure: str, title: str = "") -> Figure:
-    """The rates against the mode, and those of mode 1 against the load."""
-    figure = style.new_figure(10, 4.4, title)
-    left, right = figure.subplots(1, 2)
-    style.tidy(
-        left, r"mode $m = kL/2\pi$", _RATE, f"At the load {found.load:.4g}, {closure} closure"
-    )
-    style.tidy(right, style.label("stress"), "", "Mode 1")
+    """The rates against the mode, and those of mode 1 against the load.
+
+    A stack adds the map over both wavenumbers, and the rates along its second axis.
+    """
+    layered = found.by_wave is not None and bool(found.by_wave["cross_mode"].any())
+    figure = style.new_figure(10, 8.2 if layered else 4.4, title)
+    left, right, *lower = figure.subplots(1 + layered, 2).ravel()
+    across = f", $n = {found.cross_mode}$" * layered
+    style.tidy(left, _MODE, _RATE, f"At the load {found.load:.4g}, {closure} closure{across}")
+    style.tidy(right, style.label("stress"), "", f"Mode 1{across}")
     colour = style.model_colour("continuum", closure)
     looks: dict[str, dict[str, Any]] = {
         "smooth": {"color": style.GUIDE, "linestyle": "--"},
@@ -51,10 +55,40 @@ def draw_rates(found: "Stability", closure: str, title: str = "") -> Figure:
         right.plot(found.by_load["load"][shown], found.by_load[method][shown], **looks[method])
     right.axvline(found.flow_stress, color=style.GUIDE, linestyle=":", label="flow stress")
     left.xaxis.set_major_locator(MaxNLocator(integer=True))
-    for axes in (left, right):
+    if layered:
+        _draw_map(figure, lower[0], found)
+        line = found.across_stack()
+        style.tidy(lower[1], _CROSS_MODE, _RATE, f"Mode {line['mode'][0]}")
+        for method in found.method_names():
+            lower[1].plot(line["cross_mode"], line[method], **looks[method])
+        lower[1].xaxis.set_major_locator(MaxNLocator(integer=True))
+    for axes in (left, right, *lower[1:]):
         axes.axhline(0, color=style.GUIDE, linewidth=0.6)
     figure.legend(loc="outside lower center", ncols=5, frameon=False)
     return figure
+
+
+def _draw_map(figure: Figure, axes: Axes, found: "Stability") -> None:
+    assert found.by_wave is not None
+    modes, across = found.by_mode["mode"], distinct(found.by_wave["cross_mode"])
+    rates = found.by_wave["smooth"].reshape(len(across), modes.size)
+    # Short waves decay so fast that they would leave no colour for the growing ones.
+    limit = rates.max() if found.walls else abs(rates).max() or 1.0
+    along = np.concatenate([[modes[0] - 0.5], (modes[1:] + modes[:-1]) / 2, [modes[-1] + 0.5]])
+    half = (across[1] - across[0]) / 2
+    edges = np.append(np.subtract(across, half), across[-1] + half)
+    mesh = axes.pcolormesh(along, edges, rates, cmap="PuOr_r", vmin=-limit, vmax=limit)
+    figure.colorbar(mesh, ax=axes, label="growth rate", extend="min")
+    style.tidy(axes, _MODE, _CROSS_MODE, "Smooth estimate")
+    if walls := found.walls:
+        axes.plot(walls.mode, walls.cross_mode, "*", color="white", mec=style.DDD, ms=12)
+        axes.set_title(
+            f"Smooth estimate: walls every {walls.spacing:.3g} $L$, tilt {walls.tilt:.0f}°",
+            loc="left",
+            fontsize=10.5,
+        )
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_locator(MaxNLocator(integer=True))
 
 
 def draw_phase_diagrams(continua: Mapping[str, Columns], ddd: Columns) -> Figure:

@@ -9,7 +9,12 @@ import numpy as np
 
 from pdisl.analysis.columns import Columns, stack, table
 from pdisl.analysis.stability.measured import COSTS, measured_rate
-from pdisl.analysis.stability.smooth import mean_state, smooth_rates, uniform_flow_stress
+from pdisl.analysis.stability.smooth import (
+    check_uniform_state,
+    mean_state,
+    smooth_rates,
+    uniform_flow_stress,
+)
 from pdisl.analysis.stability.spectrum import NEUTRAL_RATE
 from pdisl.parallel.tasks import Progress, share_out
 from pdisl.physics.flow_stress import published_flow_stress
@@ -49,6 +54,7 @@ def phase_tasks(
     run: Run, model: str, densities: Sequence[float], load_ratios: Sequence[float]
 ) -> list[Callable[[], Columns]]:
     """One calculation for each of a model's points."""
+    check_uniform_state(run)
     check_phase_grid(run, densities, load_ratios)
     visited = slice(1, None, 2) if model == "ddd" else slice(None)
     grid = itertools.product(sorted(set(densities))[visited], sorted(set(load_ratios))[visited])
