@@ -37,7 +37,11 @@ class DiscreteModel(Model):
         self._comm, features = comm.Dup(), problem.microstructure
         self._dislocations = dislocations = Dislocations.of(self._comm, problem)
         make_glide = functools.partial(
-            Glide, load=problem.load, summation=summation, stepping=stepping
+            Glide,
+            load=problem.load,
+            summation=summation,
+            stepping=stepping,
+            annihilates=features.annihilation is not None,
         )
         self._course: Course | None = None
         try:

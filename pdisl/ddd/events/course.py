@@ -10,7 +10,7 @@ import numpy as np
 from pdisl.ddd.dislocations import Dislocations
 from pdisl.ddd.events.barriers import NO_WALL
 from pdisl.ddd.events.contacts import MEETING
-from pdisl.ddd.events.emitters import Emitters
+from pdisl.ddd.events.emitters import STATE, Emitters
 from pdisl.ddd.events.population import FIELDS, Population
 from pdisl.ddd.events.register import Register
 from pdisl.ddd.events.signals import VALUE
@@ -30,7 +30,6 @@ _FIRST_MOVE = 0.2
 _GROWTH = 10.0
 # No step is made shorter than so many roundings of the time.
 _FINEST = 4
-_TIMERS = ("source_sense", "source_time_left")
 
 _EVENT = log_event("DDDEvents")
 
@@ -134,19 +133,16 @@ class Course:
         return self._emitters.next_due() == math.inf
 
     def fields(self) -> dict[str, Array]:
-        fields, emitters = self.population.fields(), self._emitters
-        if emitters.index.size:
-            part = slice(None if self.dislocations.layout.comm.rank == 0 else 0)
-            timers = emitters.sense[part].copy(), emitters.left[part].copy()
-            fields |= dict(zip(_TIMERS, timers, strict=True))
-        return fields
+        fields, state = self.population.fields(), self._emitters.state
+        own = state if self.dislocations.layout.comm.rank == 0 else state[:, :0]
+        return fields | dict(zip(STATE, own.copy(), strict=True)) if state.size else fields
 
     def parts(self, layout: Layout) -> dict[str, range]:
         """Of `fields`, were the dislocations laid out like this. Rank 0 has all timers."""
         count = self._emitters.index.size
         timers = range(count if layout.comm.rank else 0, count)
         rows = dict(zip(FIELDS, layout.owned * len(FIELDS), strict=False))
-        return rows | dict.fromkeys(_TIMERS if count else (), timers)
+        return rows | dict.fromkeys(STATE if count else (), timers)
 
     def memory(self) -> dict[str, float]:
         return self.glide.memory() | {
@@ -165,9 +161,7 @@ class Course:
         self._due, self._longest = memory["next_event"], memory["step_after_event"]
         self._wanted = int(memory["count_wanted"])
         if self._emitters.index.size:
-            self._emitters.sense[:], self._emitters.left[:] = (
-                comm.bcast(fields[n]) for n in _TIMERS
-            )
+            self._emitters.state[:] = comm.bcast([fields[name] for name in STATE])
         renewed = bool(register.births or register.deaths)
         self._replace(self.population.restored(fields, memory["past_slip"], renewed), memory)
 
@@ -253,9 +247,8 @@ class Course:
             return False
         else:
             self._replace(
-                self.register.emit(time, population, emitters, source), self.glide.memory()
+                self.register.emit(survey.now, population, emitters, source), self.glide.memory()
             )
-            emitters.reset(source)
             self._start_gently(emitters.strength[source])
         return True
 

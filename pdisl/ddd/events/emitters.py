@@ -1,8 +1,9 @@
 """The sources: their timers, and when a dipole may be placed. Every rank keeps them all.
 
 The rules are those of Van der Giessen and Needleman, Modelling Simul. Mater. Sci. Eng. 3 (1995)
-689, except that a source whose timer has run out waits until its dipole has room, and would open.
-Otherwise a slow load would see one dipole born and annihilated again without end.
+689. Their width A/τ_nuc balances the dipole's attraction only in a uniform stress. Where it would
+collapse, a slow load would see it born and annihilated again without end. So it is then placed
+wider, and a source whose dipole would collapse even so, or has no room, waits.
 """
 
 import math
@@ -21,6 +22,7 @@ from pdisl.ddd.events.signals import (
     Instant,
     silent_signals,
 )
+from pdisl.ddd.layout import Indices
 from pdisl.parallel.petsc import MPI
 from pdisl.physics.microstructure import Sources
 from pdisl.physics.problem import Problem
@@ -30,15 +32,19 @@ from pdisl.support.compiled import kernel
 
 # Each source has three signals: for a positive stress, for a negative one, and for being ready.
 _SENSES = np.array([[1.0], [-1.0]])
+# The widths that are tried in turn, in A/τ_nuc.
+_WIDTHS = np.array([[1.0], [1.5]])
 # The room that a dipole needs from its source, in widths, on the side of a dislocation's own sign
 # and on that of the opposite sign. Within the latter, that one alone would trigger the source.
-_ROOM_FOR_LIKE, _ROOM_FOR_OPPOSITE = 0.501, 1.0
+_ROOM_FOR_LIKE, _ROOM_FOR_OPPOSITE = 0.6, 1.0
 # The share of a delay that may be left by rounding.
 _ROUNDING = 1e-12
+# The sign of the stress for which a timer runs, or 0, and its time to go.
+STATE = ("source_sense", "source_time_left")
 
 
 class Emitters:
-    """`sense` is the sign of the stress for which a timer runs, or 0. `left` is its time to go."""
+    """The rows of `state` are named in STATE."""
 
     def __init__(self, problem: Problem, population: Population, tolerance: float) -> None:
         sources = problem.microstructure.sources or Sources(*np.empty((4, 0)))
@@ -59,18 +65,22 @@ class Emitters:
         ]
         # Only those that can emit are kept. These are their places among all.
         self.index = np.flatnonzero((width < room) & ~stillborn)
-        self.x, self.y, self.strength, self.delay, self.width, self.stretch = (
+        self.x, self.y, self.strength, self.delay, self.stretch = (
             values[self.index]
-            for values in (sources.x, sources.y, sources.strength, sources.delay, width, stretch)
+            for values in (sources.x, sources.y, sources.strength, sources.delay, stretch)
         )
-        self.sense, self.left = np.zeros((2, self.index.size))
+        self._widths = _WIDTHS * width[self.index]
+        self._fits = self._widths < room[self.index]
+        self.state = np.zeros((len(STATE), self.index.size))
+        self.sense, self._left = self.state
         self._tolerance = tolerance
-        self._attraction = shear_stress(geometry, *np.array([[0.0], [0], [1]]), self.width, 0)
+        self._attraction = shear_stress(geometry, *np.array([[0.0], [0], [1]]), self._widths, 0)
 
     def attach(self, dislocations: Dislocations, spring: float) -> None:
         self._dislocations = d = dislocations
         # What holds a new dipole back: its own attraction, and the fall of a machine's load.
-        self._resistance = self._attraction + spring * self.width
+        self._resistance = self._attraction + spring * self._widths
+        self._ripe: tuple[bytes, StressField] | None = None
         if self.index.size:
             self._field = StressField(d.geometry, d.y, d.sign, self.y)
 
@@ -80,15 +90,24 @@ class Emitters:
         table = silent_signals(3 * count).reshape(3, count, DELAY + 1)
         if not count:
             return table[0]
-        ripe = (self.sense != 0) & (self.left == 0)
-        values, pull = self._values(now.x, now.load, ripe)
-        table[..., VALUE], table[..., PULL] = values, pull
+        ripe = np.flatnonzero((self.sense != 0) & (self._left == 0))
+        running = self.sense == _SENSES
+        turn = np.where(running, -1.0, 1.0)
+        stress = self._stress(self._field, now.x, now.load, self.x)
+        table[:2, :, VALUE] = turn * (_SENSES * stress - self.strength)
+        table[:2, :, PULL] = pull = turn * _SENSES
         if now.lapse:
-            later, _ = self._values(now.later_x, now.later_load, ripe)
-            table[..., RATE] = (later - values) / now.lapse
+            later = self._stress(self._field, now.later_x, now.later_load, self.x)
+            table[:2, :, RATE] = pull * (later - stress) / now.lapse
+        if ripe.size:
+            opening, room = self._prospects(now.x, now.load, ripe)
+            table[2, ripe, VALUE] = ready = np.minimum(opening, room).max(axis=0)
+            table[2, ripe, PULL] = self.sense[ripe] * (opening == ready).any(axis=0)
+            if now.lapse:
+                later = np.minimum(*self._prospects(now.later_x, now.later_load, ripe)).max(axis=0)
+                table[2, ripe, RATE] = (later - ready) / now.lapse
         table[..., WINDOW] = self._tolerance * self.strength
-        table[:2, :, DELAY] = np.where(self.sense == _SENSES, STOPS_TIMER, self.delay)
-        table[2, ~ripe, VALUE] = -math.inf
+        table[:2, :, DELAY] = np.where(running, STOPS_TIMER, self.delay)
         return table.reshape(3 * count, DELAY + 1)
 
     def posts(self, signals: Array) -> Array:
@@ -99,14 +118,14 @@ class Emitters:
 
     def next_due(self) -> float:
         """The time until a timer runs out."""
-        return float(self.left.min(where=self.left > 0, initial=math.inf))
+        return float(self._left.min(where=self._left > 0, initial=math.inf))
 
     def count_down(self, span: float, rounding: float) -> bool:
         """Whether a timer has now run out."""
-        running = self.left > 0
-        self.left -= span
-        self.left[self.left <= rounding + _ROUNDING * self.delay] = 0.0
-        return bool((running & (self.left == 0)).any())
+        running = self._left > 0
+        self._left -= span
+        self._left[self._left <= rounding + _ROUNDING * self.delay] = 0.0
+        return bool((running & (self._left == 0)).any())
 
     def switch_timers(self, signals: Array, ages: Array | None) -> bool:
         """Stop and start those that are called for, `ages` ago. Whether there were any."""
@@ -119,7 +138,7 @@ class Emitters:
         rows, which = np.nonzero(called & ~running)
         self.sense[which] = _SENSES[rows, 0]
         past = 0.0 if ages is None else ages[rows * count + which]
-        self.left[which] = np.maximum(self.delay[which] - past, 0.0)
+        self._left[which] = np.maximum(self.delay[which] - past, 0.0)
         return True
 
     def first_ready(self, signals: Array) -> int | None:
@@ -127,27 +146,30 @@ class Emitters:
         return int(ready[0]) if ready.size else None
 
     def reset(self, which: np.ndarray | int) -> None:
-        self.sense[which] = self.left[which] = 0.0
+        self.sense[which] = self._left[which] = 0.0
 
-    def _values(self, x: Array, load: float, ripe: np.ndarray) -> tuple[Array, Array]:
-        """Of the three signals, and their derivatives by the load."""
-        values, pull = np.zeros((2, 3, ripe.size))
-        turned = np.where(self.sense == _SENSES, -1.0, 1.0)
-        values[:2] = turned * (_SENSES * self._stress(x, load, self.x) - self.strength)
-        pull[:2] = turned * _SENSES
-        if ripe.any():
-            d, half = self._dislocations, self.width / 2
-            ends = self._stress(x, load, self.x - half) + self._stress(x, load, self.x + half)
-            opening = self.sense * ends / 2 - self._resistance
-            room = _room(x, d.y, d.sign, self.x, self.y, self.sense * ripe, self.width)
-            room = self._over_ranks(room, MPI.MIN) * self.strength
-            # Where it lacks room, the stress at an end may be infinite.
-            values[2] = np.where(room > 0, np.minimum(opening, room).clip(-self.strength), room)
-            pull[2] = self.sense * (values[2] == opening)
-        return values, pull
+    def width(self, source: int, now: Instant) -> float:
+        """Collective. Of the dipole of a source that is ready."""
+        ripe = np.flatnonzero((self.sense != 0) & (self._left == 0))
+        possible = np.minimum(*self._prospects(now.x, now.load, ripe))[:, ripe == source] > 0
+        return float(self._widths[possible.argmax(), source])
 
-    def _stress(self, x: Array, load: float, at: Array) -> Array:
-        stress = self._over_ranks(self._field.at(x, at), MPI.SUM) + load
+    def _prospects(self, x: Array, load: float, ripe: Indices) -> tuple[Array, Array]:
+        """By [width, source]: the stress that would open the dipole, and its room as a stress."""
+        d, widths, strength = self._dislocations, self._widths[:, ripe], self.strength[ripe]
+        ends = self.x[ripe] + _SENSES[:, None] * widths / 2
+        if not self._ripe or self._ripe[0] != ripe.tobytes():
+            heights = np.tile(self.y[ripe], ends.size // ripe.size)
+            self._ripe = ripe.tobytes(), StressField(d.geometry, d.y, d.sign, heights)
+        stress = self._stress(self._ripe[1], x, load, ends.ravel()).reshape(ends.shape)
+        opening = self.sense[ripe] * (stress[0] + stress[1]) / 2 - self._resistance[:, ripe]
+        free = _free_widths(x, d.y, d.sign, self.x[ripe], self.y[ripe], self.sense[ripe])
+        room = np.where(self._fits[:, ripe], self._over_ranks(free, MPI.MIN) / widths - 1, -1.0)
+        # Where it lacks room, the stress at an end may be infinite.
+        return np.where(room > 0, opening.clip(-strength), math.inf), room * strength
+
+    def _stress(self, field: StressField, x: Array, load: float, at: Array) -> Array:
+        stress = self._over_ranks(field.at(x, at), MPI.SUM) + load
         return stress + self._ripple.stress(at) if self._ripple else stress
 
     def _over_ranks(self, values: Array, operation: object) -> Array:
@@ -157,16 +179,14 @@ class Emitters:
 
 
 @kernel
-def _room(
-    x: Array, y: Array, sign: Array, at_x: Array, at_y: Array, sense: Array, width: Array
-) -> Array:
-    """By how many widths, up to one, each dipole clears the dislocations of its plane."""
-    room = np.ones(at_x.size)
+def _free_widths(x: Array, y: Array, sign: Array, at_x: Array, at_y: Array, sense: Array) -> Array:
+    """The widest dipole for which the dislocations of its plane leave each source room."""
+    widths = np.ones(at_x.size)
     for i in range(at_x.size):
-        for j in range(x.size if sense[i] else 0):
+        for j in range(x.size):
             if y[j] == at_y[i]:
                 offset = x[j] - at_x[i]
                 offset -= math.floor(offset + 0.5)
                 needed = _ROOM_FOR_LIKE if offset * sign[j] * sense[i] > 0 else _ROOM_FOR_OPPOSITE
-                room[i] = min(room[i], abs(offset) / width[i] - needed)
-    return room
+                widths[i] = min(widths[i], abs(offset) / needed)
+    return widths

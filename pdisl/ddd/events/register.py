@@ -4,6 +4,7 @@ import numpy as np
 
 from pdisl.ddd.events.emitters import Emitters
 from pdisl.ddd.events.population import Population
+from pdisl.ddd.events.signals import Instant
 from pdisl.ddd.planes import AHEAD
 from pdisl.ddd.schema import BIRTH, DEATH, EVENT_COLUMNS
 from pdisl.support.arrays import Array
@@ -24,10 +25,10 @@ class Register:
         self.births = self.deaths = 0
         self._rows: list[tuple[float, ...]] = []
 
-    def emit(self, time: float, population: Population, sources: Emitters, at: int) -> Population:
+    def emit(self, now: Instant, population: Population, sources: Emitters, at: int) -> Population:
         dislocations = population.dislocations
         layout, positive = dislocations.layout, self._first_count + self.births
-        x, y, reach = sources.x[at], sources.y[at], sources.sense[at] * sources.width[at] / 2
+        x, y, reach = sources.x[at], sources.y[at], sources.sense[at] * sources.width(at, now) / 2
         rows = layout.rows(population.table())
         for row, sign in enumerate((1, -1)):
             identity = positive + row
@@ -35,9 +36,10 @@ class Register:
                 born = x + sign * reach, y, identity, x, sources.stretch[at], 0
                 rows[row] = np.vstack([rows[row], born])
             self._rows.append(
-                (time, BIRTH, identity, sign, x, y, identity + sign, sources.index[at])
+                (now.time, BIRTH, identity, sign, x, y, identity + sign, sources.index[at])
             )
         self.births += 2
+        sources.reset(at)
         return population.with_rows(rows, dislocations.past_slip)
 
     def annihilate(self, time: float, population: Population, which: np.ndarray) -> Population:
