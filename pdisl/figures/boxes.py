@@ -23,7 +23,7 @@ from pdisl.figures.tracks import (
     state_text,
     tracks_of,
 )
-from pdisl.figures.views import LayerView, StressView, View
+from pdisl.figures.views import Inches, LayerView, StressView, View
 from pdisl.results import Results
 from pdisl.support.errors import InputError
 
@@ -64,17 +64,18 @@ class Boxes:
             mapped_region(track.results) if kind is StressView else layer_bands(track.run)
             for kind, track in zip(kinds, tracks, strict=True)
         ]
-        shape = box_shape(regions, not stress)
-        self.figure, boxes, self.panels, inches = arrange(title, len(tracks), shape, panels, scale)
-        self.views: list[View] = []
-        for kind, axes, track, region in zip(kinds, boxes, tracks, regions, strict=True):
-            self.views.append(kind(axes, track, region, inches))
-            note_stretch(axes, region, shape)
-        self._titles = [axes.set_title("", loc="left", fontsize=10.5) for axes in boxes]
+        self.figure, boxes, self.panels, inches = arrange(
+            title, regions, panels, scale, layers=not stress
+        )
+        self.views: list[View] = [
+            kind(*rest) for kind, *rest in zip(kinds, boxes, tracks, regions, inches, strict=True)
+        ]
+        self._titles = [axes.set_title("", loc="left", fontsize=10.5, pad=9) for axes in boxes]
         for text in self._titles:
             text.set_parse_math(False)
         # The model, the time and the stress, on as many lines as a box's width needs.
-        lines = 3 if inches[0] < 2.6 else 2 if inches[0] < 4.5 or len(tracks) > 1 else 1
+        width = min(inches)[0]
+        lines = 3 if width < 2.6 else 2 if width < 4.5 or len(tracks) > 1 else 1
         self._title_form = "{},   {},   {}".replace(",   ", "\n", lines - 1)
         self._known = {
             frame: [view.values(index) for view, index in self._snapshots(frame)]
@@ -85,8 +86,8 @@ class Boxes:
         for view in {view.variable: view for view in self.views}.values():
             label, extend = style.label(view.variable, view.track.units), "neither"
             if isinstance(view, StressView):
-                label, extend = "shear stress " * (inches[1] > 2.5) + label, "both"
-            add_colour_bar(view.axes, view.images[0], label, inches[0], extend)
+                label, extend = "shear stress " * (view.inches[1] > 2.5) + label, "both"
+            add_colour_bar(view.axes, view.images[0], label, view.inches[0], extend)
 
     @property
     def moving(self) -> list[Artist]:
@@ -124,16 +125,19 @@ class Boxes:
         return Normalize(min(lows), max(highs))
 
 
-def box_shape(regions: Sequence[Region], layers: bool = False) -> float:
-    """Height over width, as drawn."""
-    bounds = (_FLATTEST_STACK, _TALLEST_STACK) if layers else (_FLATTEST, _TALLEST)
-    return float(np.clip(max(region.height for region in regions), *bounds))
-
-
 def arrange(
-    title: str, boxes: int, shape: float, panels: int = 0, scale: float = 1.0, bars: int = 1
-) -> tuple[Figure, list[Axes], list[Axes], tuple[float, float]]:
-    """A figure, its boxes of height over width `shape`, its panels, and a box's size in inches."""
+    title: str,
+    regions: Sequence[Region],
+    panels: int = 0,
+    scale: float = 1.0,
+    bars: int = 1,
+    layers: bool = False,
+) -> tuple[Figure, list[Axes], list[Axes], list[Inches]]:
+    """A figure, a box for each region, the panels, and the size of each box."""
+    bounds = (_FLATTEST_STACK, _TALLEST_STACK) if layers else (_FLATTEST, _TALLEST)
+    shapes, boxes = np.clip([region.height for region in regions], *bounds), len(regions)
+    # Of the room for one box, height over width.
+    shape = float(np.clip(1, shapes.min(), shapes.max()))
     columns = min(boxes, _ACROSS if shape > 0.3 else 1)
     rows, bar_room = math.ceil(boxes / columns), min(bars, columns) * _BAR
     beside = panels > 0 and boxes == 1 and shape > 0.45
@@ -150,31 +154,28 @@ def arrange(
         sizes = own[0], across * _PANEL[0]
         figure = style.new_figure(sum(sizes), max(own[1], 2 * _PANEL[1]) + trim, title)
         first, second = figure.subfigures(1, 2, squeeze=False, width_ratios=sizes)[0]
-        grid = second.subfigures(min(panels, 2), across, squeeze=False)
+        # In rows of their own, curves are not narrowed by the colour bars of maps below them.
+        strips = second.subfigures(min(panels, 2), 1, squeeze=False)[:, 0]
+        grid = np.array([strip.subplots(1, across, squeeze=False) for strip in strips])
     elif panels:
         figure = style.new_figure(max(own[0], _ROW), own[1] + _PANEL[1] + trim, title)
         ratios = own[1], _PANEL[1]
         first, second = figure.subfigures(2, 1, squeeze=False, height_ratios=ratios)[:, 0]
-        grid = second.subfigures(1, panels, squeeze=False)
+        grid = second.subplots(1, panels, squeeze=False)
     else:
         figure = style.new_figure(max(own[0], 5.0), own[1] + trim, title)
         first, grid = figure.subfigures(1, 1, squeeze=False)[0, 0], np.empty(0)
     places = list(first.subplots(rows, columns, squeeze=False, gridspec_kw={"wspace": 0.05}).flat)
-    for axes in places:
-        axes.set_box_aspect(shape)
-        if width < 2:
+    inches = []
+    for axes, own_shape in zip(places, shapes.tolist(), strict=False):
+        own_width = width * min(shape / own_shape, 1)
+        inches.append((own_width, own_width * own_shape))
+        axes.set_box_aspect(own_shape)
+        if own_width < 2:
             axes.locator_params(axis="x", nbins=2)
-    for axes in places[boxes:]:
+    for axes in [*places[boxes:], *grid.flat[panels:]]:
         axes.remove()
-    # With a part of the figure to itself, a panel is not narrowed by another's colour bar.
-    others = [part.subplots() for part in grid.flat[:panels]]
-    return figure, places[:boxes], others, (width, width * shape)
-
-
-def note_stretch(axes: Axes, region: Region, shape: float) -> None:
-    if not math.isclose(shape, region.height, rel_tol=0.02):
-        gap = "\n" if shape < 0.3 else ", "
-        axes.set_ylabel(f"{axes.get_ylabel()}{gap}not to scale")
+    return figure, places[:boxes], list(grid.flat[:panels]), inches
 
 
 def add_colour_bar(

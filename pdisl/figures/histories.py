@@ -50,6 +50,7 @@ def draw_stress_strain(axes: Axes, tracks: Sequence[Track]) -> None:
         plastic = _plastic(track, measure, history["slip"])
         track.plot(axes, plastic, ("stress", history["stress"]), _weight(tracks))
     axes.locator_params(axis="x", nbins=5)
+    axes.ticklabel_format(useMathText=True, scilimits=(-3, 4))
     if any(_reverses(_history(track)["stress"]) for track in tracks):
         axes.axhline(0, color=style.GUIDE, lw=0.6, zorder=1)
 
@@ -73,6 +74,8 @@ def draw_strain(axes: Axes, tracks: Sequence[Track]) -> None:
         plastic = _plastic(track, measure, history["slip"])
         track.plot(axes, ("t", history["t"]), plastic, _weight(tracks))
     steady_limits(axes, tracks[0].units.convert(*_plastic(tracks[0], measure, 1e-9)))
+    axes.ticklabel_format(axis="y", useMathText=True, scilimits=(-3, 4))
+    axes.yaxis.offsetText.set_fontsize(9)
     if _spread_time(axes, tracks) and all(track.series.stress[0] > 0 for track in tracks):
         _spread_values(axes, always_positive=True)
 

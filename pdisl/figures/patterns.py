@@ -88,19 +88,17 @@ def correlations_figure(
 
 def maps_figure(tracks: Sequence[Track], title: str, time: float) -> Figure:
     """The derived fields of DDD at a time in the tracks' units."""
-    regions = [mapped_region(track.results) for track in tracks]
-    shape = boxes.box_shape(regions)
-    figure, places, _, inches = boxes.arrange(title, len(_MAPS) * len(tracks), shape, bars=3)
+    regions = [mapped_region(track.results) for track in tracks for _ in _MAPS]
+    figure, places, _, sizes = boxes.arrange(title, regions, bars=len(_MAPS))
     figure.subfigs[0].suptitle(f"Fields at {state_text(tracks, time)}", fontsize=11)
-    remaining = iter(places)
-    for track, region in zip(tracks, regions, strict=True):
+    remaining = zip(places, regions, sizes, strict=True)
+    for track in tracks:
         fields = plane_fields(track.results, track.nearest(time), _MAP_POINTS)
-        for (name, heading), axes in zip(_MAPS.items(), remaining, strict=False):
+        for (name, heading), (axes, region, inches) in zip(_MAPS.items(), remaining, strict=False):
             variable = "tau" if name == "tau" else "rho_area"
             values = track.units.convert(variable, fields[name])
             colours, scale = _colours(name, values)
-            views.frame_box(axes, track, region)
-            boxes.note_stretch(axes, region, shape)
+            views.frame_box(axes, track, region, inches)
             extent = -0.5, 0.5, region.bottom, region.top
             image = views.draw_map(axes, track, values, extent, colours)
             image.set_norm(scale)

@@ -178,8 +178,16 @@ def state_text(tracks: Sequence[Track], time: float) -> str:
     return f"{time_text(tracks, time)},   applied stress {stress:.3g} {unit}"
 
 
-def add_legend(figure: Figure, tracks: Sequence[Track], extra: Sequence[Line2D] = ()) -> None:
+def add_legend(
+    figure: Figure,
+    tracks: Sequence[Track],
+    extra: Sequence[Line2D] = (),
+    ddd_look: dict[str, Any] | None = None,
+) -> None:
     lines = [Line2D([], [], color=track.colour, lw=2, label=track.name) for track in tracks]
+    for line, track in zip(lines, tracks, strict=True):
+        if ddd_look and track.series.model == "ddd":
+            line.set(**ddd_look)
     if not (handles := [*lines, *extra]):
         return
     # In inches: a key with its margins, and a letter.

@@ -19,6 +19,8 @@ from pdisl.figures.tracks import Track
 from pdisl.support.arrays import Array
 from pdisl.support.schema import cell_centres
 
+Inches = tuple[float, float]  # Width and height.
+
 _POINTS_PER_INCH = 72
 _STRESS_SAMPLES_PER_INCH = 64
 _LAYER_CELLS = 600
@@ -29,18 +31,16 @@ _MAGNIFIER, _MAGNIFIED = 0.45, 7.0
 
 
 class View(ABC):
-    """`inches` are the axes' width and height. `artists` are all that `show` changes or covers."""
+    """`artists` are all that `show` changes or covers."""
 
     variable: str
     colours: Any
 
-    def __init__(
-        self, axes: Axes, track: Track, region: Region, inches: tuple[float, float]
-    ) -> None:
+    def __init__(self, axes: Axes, track: Track, region: Region, inches: Inches) -> None:
         self.axes, self.track, self.region, self.inches = axes, track, region, inches
         self.artists: list[Artist] = []
         self.images: list[Any] = []
-        frame_box(axes, track, region)
+        frame_box(axes, track, region, inches)
 
     @abstractmethod
     def values(self, index: int) -> list[Array]:
@@ -70,9 +70,7 @@ class StressView(View):
 
     variable, colours = "tau", style.STRESS_MAP
 
-    def __init__(
-        self, axes: Axes, track: Track, region: Region, inches: tuple[float, float]
-    ) -> None:
+    def __init__(self, axes: Axes, track: Track, region: Region, inches: Inches) -> None:
         super().__init__(axes, track, region, inches)
         self._grids: list[tuple[Array, Array]] = []
         self._window = (-0.5, 0.5, region.bottom, region.top)
@@ -103,7 +101,7 @@ class StressView(View):
         inside &= (bottom <= table["y"]) & (table["y"] <= top)
         self._marks.show({name: column[inside] for name, column in table.items()})
 
-    def _add_field(self, axes: Axes, inches: tuple[float, float]) -> None:
+    def _add_field(self, axes: Axes, inches: Inches) -> None:
         left, right, bottom, top = self._window
         across, up = (cell_centres(round(side * _STRESS_SAMPLES_PER_INCH)) + 0.5 for side in inches)
         self._grids.append((left + across * (right - left), bottom + up * (top - bottom)))
@@ -140,9 +138,7 @@ class LayerView(View):
 
     variable, colours = "rho_tot", style.DENSITY_MAP
 
-    def __init__(
-        self, axes: Axes, track: Track, region: Region, inches: tuple[float, float]
-    ) -> None:
+    def __init__(self, axes: Axes, track: Track, region: Region, inches: Inches) -> None:
         super().__init__(axes, track, region, inches)
         bands = layer_bands(track.run)
         self._add_image(axes, (-0.5, 0.5, bands.bottom, bands.top), "nearest")
@@ -159,7 +155,7 @@ class LayerView(View):
         return density_limits(values, self.track.parts.walls is not None)
 
 
-def _room(table: Columns, inches: tuple[float, float]) -> float:
+def _room(table: Columns, inches: Inches) -> float:
     """The size in points at which the symbols of these dislocations would seldom touch."""
     width, height = np.multiply(inches, _POINTS_PER_INCH)
     count, planes = max(table["y"].size, 1), max(np.unique(table["y"]).size, 1)
@@ -177,11 +173,14 @@ def stress_reach(stress: Array) -> float:
     return float(np.quantile(abs(stress), 1 - _SATURATED))
 
 
-def frame_box(axes: Axes, track: Track, region: Region) -> None:
+def frame_box(axes: Axes, track: Track, region: Region, inches: Inches) -> None:
     units = track.units
     axes.set(xlabel=style.label("x", units), ylabel=style.label("y", units), xlim=track.box)
     axes.set_ylim(units.convert("y", region.bottom), units.convert("y", region.top))
     axes.tick_params(labelsize=9)
+    if not math.isclose(inches[1] / inches[0], region.height, rel_tol=0.02):
+        gap = "\n" if inches[1] < 1.8 else ", "
+        axes.set_ylabel(f"{axes.get_ylabel()}{gap}not to scale")
 
 
 def draw_map(

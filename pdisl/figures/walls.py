@@ -16,7 +16,7 @@ from pdisl.support.arrays import Array
 
 _DASHES = ("-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.5, 1, 1.5)))
 _EXACT: dict[str, Any] = {"color": style.EXACT, "lw": 6, "alpha": 0.35, "zorder": 1.5}
-_DOTS: dict[str, Any] = {"ls": "", "marker": "o", "ms": 3.5, "mew": 0}
+_DOTS: dict[str, Any] = {"ls": "", "marker": "o", "ms": 3.5, "mew": 0, "zorder": 3}
 # The density has no bound, so its linear axis ends at this multiple of the pile-up's mean.
 _SHOWN_PEAK = 4
 
@@ -31,6 +31,7 @@ def draw_forces(axes: Axes, tracks: Sequence[Track], weight: float = 0.6) -> Non
         for place, force, dash in zip(walls.x, forces, itertools.cycle(_DASHES)):
             track.plot(axes, ("t", track.series.t), ("wall_force", force), weight, ls=dash)
             name = f"x = {track.units.convert('x', place):.3g} {track.units.name('x') or ''}"
+            name = name.replace("-", "−")
             keys[name] = Line2D([], [], color=style.DDD, lw=1.2, ls=dash)
     if len(keys) == 1:
         axes.set_title("Force on the wall", loc="left", fontsize=10.5)
@@ -67,9 +68,7 @@ def pile_up_figure(tracks: Sequence[Track], exact: Sequence[PileUp], title: str)
     near.set_xlim(min(nearest) / 1.5, units.convert("x", 1.5 * exact[0].length))
     near.set_ylim(mean / 20, 1.5 * max(*peak, mean))
     key = Line2D([], [], label="exact, at rest", **_EXACT)
-    add_legend(figure, tracks, [key, *marks.wall_keys(tracks)])
-    for handle, track in zip(figure.legends[0].get_lines(), tracks, strict=False):
-        handle.set(**(_DOTS | {"data": ([10], [3.5])} if track.series.model == "ddd" else {}))
+    add_legend(figure, tracks, [key, *marks.wall_keys(tracks)], _DOTS)
     return figure
 
 
@@ -77,9 +76,10 @@ def _density(track: Track, index: int, pile_up: PileUp) -> tuple[Array, Array]:
     """In DDD, at the middle of each gap but that which holds the wall."""
     x, density = max(track.series.densities(index), key=lambda sign: sign[1].sum())
     if track.series.model == "ddd":
-        half_gap = 0.5 / (track.run.scales.pairs * density)
-        within = abs(pile_up.distance(x) - 0.5) + half_gap < 0.5 + 1e-9
-        within &= density > density.min(initial=np.inf)
+        # From a gap's middle to the wall's, either way round the box.
+        assert track.parts.walls
+        clear = 0.5 - abs((pile_up.distance(x) + track.parts.walls.thickness / 2) % 1 - 0.5)
+        within = clear > 0.5 / (track.run.scales.pairs * density)
         return x[within], density[within]
     return x, density
 
