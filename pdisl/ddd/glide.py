@@ -39,7 +39,7 @@ class Glide:
         self.velocity = Velocity(dislocations, choose_interaction(dislocations, summation), load)
         self._error_scale = ErrorScale(dislocations)
         self._error_scale.update(self._positions)
-        self._contact = None if annihilates else Contact(dislocations, self._error_scale.longest)
+        self._contact = Contact(dislocations, self._error_scale, annihilates)
         self._epoch = 0.0
         size = (layout.local_size, layout.size)
         self.state = PETSc.Vec().createWithArray(self._positions, size, comm=layout.comm)
@@ -54,8 +54,7 @@ class Glide:
             self._switch.set_epoch(epoch)
 
     def begin_step(self, time: float, step: float, room: float) -> float:
-        if self._contact:
-            self._contact.check(self._epoch + time)
+        self._contact.check(self._epoch + time)
         if not self._switch:
             return math.inf
         longest = self._switch.decide(time, step)

@@ -13,11 +13,13 @@ from pdisl.support.arrays import Array
 
 
 def mean_spacing(dislocations: Dislocations) -> float:
-    """Collective. Between dislocations spread evenly over their range of y, or along one plane."""
-    layout, y = dislocations.layout, dislocations.y
-    top, bottom = layout.maximum(y.max(initial=-math.inf)), layout.minimum(y.min(initial=math.inf))
+    """Collective. Were they spread evenly over the box, over their range of y, or along a plane."""
+    layout, y, height = dislocations.layout, dislocations.y, dislocations.geometry.height
+    if height == math.inf:
+        top = layout.maximum(y.max(initial=-math.inf))
+        height = max(top - layout.minimum(y.min(initial=math.inf)), 0.0)
     count = max(layout.size, 1)
-    return max(math.sqrt(max(top - bottom, 0.0) / count), 1 / count)
+    return max(math.sqrt(height / count), 1 / count)
 
 
 class Halo:

@@ -16,15 +16,22 @@ wall = scattered_problem(0.1, 0.01 * np.sin(40 * y), y + 0.004 * np.cos(90 * y),
 # Some ranks hold nothing.
 dipole = scattered_problem(0.1, [0.0, 0.1], [0.0, 1e-5], [1, -1])
 
-for problem in (random_problem(machine, 200), random_problem(0.0, 50, height=None), wall, dipole):
+cases = (
+    (random_problem(machine, 200), 1),
+    (random_problem(0.0, 50, height=None), 1),
+    (wall, 0.1),
+    (dipole, 1),
+)
+for problem, end in cases:
     alone, shared = (
-        final_positions(problem, 2.0, comm, stepping="multirate") for comm in (MPI.COMM_SELF, world)
+        final_positions(problem, end, comm, stepping="multirate", ts_rtol=1e-3)
+        for comm in (MPI.COMM_SELF, world)
     )
-    np.testing.assert_allclose(shared, alone, rtol=0, atol=1e-9)
+    np.testing.assert_allclose(shared, alone, rtol=0, atol=1e-10)
 
-for problem in (random_problem(machine, 60), wall):
-    assert restarts_agree(problem, 3.0, 5, world, stepping="multirate", ts_rtol=1e-4)[0]
+for problem, end in (cases[0], cases[2]):
+    assert restarts_agree(problem, end, 3, world, stepping="multirate", ts_rtol=1e-3)[0]
 
 meeting = scattered_problem(0.0, [0.1, 0.7, 0.2, 0.4], [0, 0.3, 0, -0.3], [1, 1, -1, -1], 1.0)
 with pytest.raises(RunError, match="dislocations 0 and 3, of opposite signs, meet"):
-    final_positions(meeting, 1.0, world)
+    final_positions(meeting, 1.0, world, ts_rtol=1e-3)

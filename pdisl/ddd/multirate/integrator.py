@@ -32,7 +32,7 @@ class MultirateIntegrator(StandIn):
         ts.setPythonContext(Multirate())
         ts.setSolution(state)
         ts.setTolerances(rtol=DEFAULT_TOLERANCE, atol=0.0)
-        ts.setTimeStep(_FIRST_STEP_SHARE * self._scheme.reach**2 / self._scheme.strength)
+        ts.setTimeStep(_FIRST_STEP_SHARE * self._scheme.radius**2 / self._scheme.strength)
         ts.setFromOptions()
         self._tolerances = ts.getTolerances()
         self._adaptive = options.getString("ts_adapt_type", "basic") != "none"

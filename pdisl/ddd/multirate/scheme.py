@@ -48,7 +48,9 @@ class Scheme:
         self._longest_scale = longest_scale
         # Two of one plane that are r apart move each other at this over r.
         self.strength = 1 / (2 * math.pi * self._dislocations.geometry.pairs)
-        self.reach = _REACH * mean_spacing(self._dislocations)
+        # Further off than half the height, the images screen what a pair alone would do.
+        height = self._dislocations.geometry.height
+        self.reach = min(_REACH * mean_spacing(self._dislocations), height / 2)
         # Pairs closer than this are linked.
         self.radius = self.reach
         self._clusters = Clusters(self._dislocations, self.reach)
@@ -58,13 +60,12 @@ class Scheme:
         )
         # How far the last attempt would move each of this rank's dislocations.
         self.shifts = np.empty(0)
+        self._link()
 
     def begin(self, time: float) -> None:
         """What all attempts from the present positions share."""
         self._velocity.evaluate(time, self._dislocations.x, self._start[0])
-        self.radius = min(self.radius * _WIDENING, self.reach)
-        while not self._clusters.find(self.radius, MOST_MEMBERS):
-            self.radius *= _NARROWING
+        self._link()
 
     def attempt(self, time: float, step: float, rtol: float, atol: float) -> Attempt:
         velocity, clusters, layout = self._velocity, self._clusters, self._dislocations.layout
@@ -92,6 +93,11 @@ class Scheme:
                     return Attempt(1.0)
         self.shifts = clusters.to_owners(kept[END : END + 1])[0]
         return Attempt(1.0, layout.maximum(change) / allowed)
+
+    def _link(self) -> None:
+        self.radius = min(self.radius * _WIDENING, self.reach)
+        while not self._clusters.find(self.radius, MOST_MEMBERS):
+            self.radius *= _NARROWING
 
 
 @functools.cache
