@@ -1,9 +1,12 @@
 """Newton's method for the stages of an implicit TS:  F(t, x, ẋ) = ẋ − v(t, x) = 0.
 
-Up to two thousand dislocations, the whole Jacobian is factorised. Beyond that a Krylov method
+Up to some hundreds of dislocations, the whole Jacobian is factorised. Beyond that a Krylov method
 sees it, at the cost of one pair sum for each product, preconditioned with the near neighbours'
 part, which holds the stiffness. On several ranks that is solved by additive Schwarz, whose overlap
 brings in each dislocation's partner on another plane whichever rank holds it.
+
+Those products are finite differences, too coarse for the slowest motions of a very long step. Where
+such steps begin to fail, some thousands of dislocations are therefore factorised too.
 """
 
 import math
@@ -21,7 +24,11 @@ from pdisl.parallel.petsc import PETSc, destroy, log_event
 from pdisl.support.arrays import Array
 
 # About here a factorisation, which grows like the count cubed, costs as much as iterating.
-_MOST_FOR_DENSE = 2048
+_MOST_FOR_DENSE = 600
+# Here one takes about a second, and 70 MB on every rank.
+_MOST_FOR_FALLBACK = 4096
+# A step counts as very long beyond this many times that in which a product's error could matter.
+_VERY_LONG = 100
 # Newton's method stops at this part of the error that a step is allowed.
 _NEWTON_SHARE = 0.1
 # A stage that needs more iterations is cheaper in a shorter step.
@@ -76,21 +83,29 @@ class NewtonSolver:
         snes.setConvergenceTest(self._converged)
         ksp = snes.getKSP()
         ksp.setTolerances(rtol=_KRYLOV_TOLERANCE, max_it=_MOST_KRYLOV_ITERATIONS)
+        self._krylov, self._fallback = ksp, None
+        # Each is None while the other is in use. Both are kept once they have been made.
         self._dense: DenseJacobian | None = None
         self._near: NearJacobian | None = None
+        self._kept_near: NearJacobian | None = None
+        # Whether the next step is to be factorised although there are many dislocations.
+        self.falls_back = False
         chosen = PETSc.Options(ts.getOptionsPrefix()).hasName("pc_type")
+        self._may_fall_back = _MOST_FOR_DENSE < state.getSize() <= _MOST_FOR_FALLBACK and not chosen
         if state.getSize() <= _MOST_FOR_DENSE and not chosen:
             ksp.setType("preonly")
             self._dense = DenseJacobian(velocity, ksp.getPC())
         else:
             ksp.getPC().setType("lu" if state.comm.size == 1 else "asm")
-            self._near = NearJacobian(velocity.dislocations, state)
+            self._near = self._kept_near = NearJacobian(velocity.dislocations, state)
             self._translation = PETSc.NullSpace().create(constant=True, comm=state.comm)
 
     def begin_step(self, positions: Array, allowed_errors: Array) -> None:
         """Keep nothing from earlier steps, which a restarted run would not have."""
         self._allowed_errors = allowed_errors
         self._stale, self.met_instability, self._least_shift = True, False, 0.0
+        if self._may_fall_back and self.falls_back != bool(self._dense):
+            self._change_solver()
         # A Krylov method of the user's choice needs a preconditioner that is linear.
         if self._dense and self._ts.getSNES().getKSP().getType() == "preonly":
             self._dense.watch_for_rest(positions, self._error_scale.shortest)
@@ -107,6 +122,13 @@ class NewtonSolver:
     def begin_attempt(self) -> None:
         self.unstable = False
         self.stages.clear()
+
+    def end_step(self, length: float, shortened: bool) -> None:
+        """Decide whether the next step falls back on the factorisation."""
+        pairs, shortest = self._velocity.dislocations.geometry.pairs, self._error_scale.shortest
+        unseen_rate = self._linearised.relative_error / (2 * math.pi * pairs * shortest**2)
+        very_long = self._may_fall_back and length * unseen_rate > _VERY_LONG
+        self.falls_back = very_long and (self.falls_back or shortened)
 
     def ends_unstable(self) -> bool:
         """Whether a disturbance of the last stage grows faster than the step can follow."""
@@ -133,9 +155,22 @@ class NewtonSolver:
 
     def close(self) -> None:
         destroy(self._operator, self._residual, self._work)
-        if self._near:
-            self._near.close()
+        if self._kept_near:
+            self._kept_near.close()
             self._translation.destroy()
+        if self._fallback:
+            self._fallback.destroy()
+        self._krylov.destroy()
+
+    def _change_solver(self) -> None:
+        if self._fallback is None:
+            self._fallback = PETSc.KSP().create(self._residual.comm)
+            self._fallback.setType("preonly")
+            DenseJacobian(self._velocity, self._fallback.getPC())
+        self._ts.getSNES().setKSP(self._fallback if self.falls_back else self._krylov)
+        self._dense = self._fallback.getPC().getPythonContext() if self.falls_back else None
+        self._near = None if self.falls_back else self._kept_near
+        self._operator.setNullSpace(PETSc.NullSpace())
 
     def _precondition(self, values: Array) -> Array:
         self.work += 2 * _SUM_WORK  # It is called for every other product.
