@@ -1,5 +1,6 @@
 """The mean curves of a sweep over seeds, each in a band of one standard deviation."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from pathlib import Path
@@ -13,9 +14,8 @@ from matplotlib.patches import Patch
 from pdisl.figures import style
 from pdisl.figures.sweep import add_legend, family_colours, family_entries
 from pdisl.physics.bursts import size_distribution
-from pdisl.physics.loads import Constant
 from pdisl.results.display_units import DisplayUnits, units_of
-from pdisl.studies.ensemble import Ensemble
+from pdisl.studies.ensemble import Ensemble, is_relaxation
 from pdisl.support.arrays import Array
 
 _LINES = {"continuum": "--", "ddd": "-"}
@@ -24,11 +24,11 @@ _SPEED_DECADES = 9
 
 def draw_ensembles(ensembles: Sequence[Ensemble], title: str, path: Path) -> None:
     families = list({repr(one.settings): one.settings for one in ensembles}.values())
-    colours, panels = family_colours(len(families)), _panels(ensembles)
+    relaxing = all(is_relaxation(one.run) for one in ensembles)
+    colours, panels = family_colours(len(families)), _panels(ensembles, relaxing)
     columns = 2 if len(panels) == 4 else min(len(panels), 3)
     rows = math.ceil(len(panels) / columns)
     figure = style.new_figure(max(4 * columns, 7), 1 + 3.3 * rows, title)
-    relaxing = all(isinstance(one.run.problem().load.history, Constant) for one in ensembles)
     shown = units_of(ensembles[0].run)
     for number, (x, y) in enumerate(panels, 1):
         panel = figure.add_subplot(rows, columns, number)
@@ -44,6 +44,8 @@ def draw_ensembles(ensembles: Sequence[Ensemble], title: str, path: Path) -> Non
         style.tidy(panel, style.label(x, shown), up)
         if x == "t" and relaxing and "mean_speed_mean" in ensembles[-1].curves:
             panel.set_xscale("log")
+        elif x != "size":
+            panel.locator_params("x", nbins=5)
         if y == "mean_speed":
             _log_speeds(panel)
 
@@ -61,7 +63,7 @@ def draw_ensembles(ensembles: Sequence[Ensemble], title: str, path: Path) -> Non
     style.save(figure, path)
 
 
-def _panels(ensembles: Sequence[Ensemble]) -> list[tuple[str, str]]:
+def _panels(ensembles: Sequence[Ensemble], relaxing: bool) -> list[tuple[str, str]]:
     """What each has along x and along y."""
 
     def changes(name: str) -> bool:
@@ -70,7 +72,8 @@ def _panels(ensembles: Sequence[Ensemble]) -> list[tuple[str, str]]:
 
     slip = "strain" if all("strain_mean" in one.curves for one in ensembles) else "slip"
     panels = [(slip, "stress")] * changes("stress") + [("t", slip)]
-    panels += [("t", name) for name in ("mean_speed", "amplitude_ratio", "count") if changes(name)]
+    further = ["mean_speed"] * relaxing + ["amplitude_ratio", "count"]
+    panels += [("t", name) for name in further if changes(name)]
     bursts = any(one.burst_sizes.any() for one in ensembles)
     return panels + [("size", "probability density, all seeds")] * bursts
 
@@ -88,9 +91,14 @@ def _draw_band(
     band: dict[str, Any] = {"color": colour, "alpha": 0.2, "linewidth": 0}
     # A prescribed stress is the same in every run, so the spread is all in the slip.
     if y == "stress" and not one.run.problem().load.history.follows_slip:
-        panel.fill_betweenx(up, across - across_spread, across + across_spread, **band)
+        fill, along, middle, spread = panel.fill_betweenx, up, across, across_spread
     else:
-        panel.fill_between(across, up - up_spread, up + up_spread, **band)
+        fill, along, middle, spread = panel.fill_between, across, up, up_spread
+    # A band that doubles back would cut holes into itself.
+    turns = 1 + np.flatnonzero(np.diff(np.diff(along) < 0))
+    for first, last in itertools.pairwise([0, *turns, along.size - 1]):
+        part = slice(first, last + 1)
+        fill(along[part], (middle - spread)[part], (middle + spread)[part], **band)
     whole = int((one.curves["runs"] == one.curves["runs"][0]).sum())
     panel.plot(across[:whole], up[:whole], _LINES[one.model], color=colour, linewidth=1.3)
     panel.plot(across[whole - 1 :], up[whole - 1 :], ":", color=colour, linewidth=1.3)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from pdisl.physics.loads import Constant
 from pdisl.results.reading import Series, read_series
 from pdisl.runfile import Run
 from pdisl.runfile.run import snapshot_times
@@ -14,7 +15,8 @@ from pdisl.studies.sweep_grid import Point, is_seed
 from pdisl.studies.sweep_table import Row, folder_of, rows_of
 from pdisl.support.arrays import Array
 
-# Where runs have a history, the curves have this many even intervals, and early on equal ratios.
+# Where runs have a history, the curves have this many even intervals, and under a constant load
+# equal ratios before those.
 _INTERVALS, _PER_DECADE = 400, 20
 
 
@@ -48,15 +50,21 @@ def ensembles(out: Path, points: Sequence[Point], models: Sequence[str]) -> list
             if series := [stored[model] for _, stored in runs if model in stored]:
                 sizes = np.concatenate([one.bursts.get("size", []) for one in series])
                 run = runs[0][0]
-                curves = mean_curves(series, snapshot_times(run, model))
+                curves = _mean_curves(run, series)
                 found.append(Ensemble(_without_seeds(done[0]), model, run, curves, sizes))
     return found
 
 
-def mean_curves(series: Sequence[Series], snapshots: Sequence[float]) -> dict[str, Array]:
-    """At each time, over the runs that got so far."""
-    times = _common_times(series, snapshots)
-    reached = np.array([times <= one.t[-1] for one in series])
+def is_relaxation(run: Run) -> bool:
+    """Under a constant load all happens ever more slowly, and time is best shown on a log axis."""
+    return isinstance(run.problem().load.history, Constant)
+
+
+def _mean_curves(run: Run, series: Sequence[Series]) -> dict[str, Array]:
+    """At each time, over the runs that got so far. One that came to rest counts for ever."""
+    times, slowest = _common_times(run, series), run.time.stop_when_steady or 0.0
+    resting = [bool(one.history) and one.history["mean_speed"][-1] < slowest for one in series]
+    reached = np.array([times <= one.t[-1] for one in series]) | np.array(resting)[:, None]
     each = [_curves(one, times) for one in series]
     found = {"t": times, "runs": reached.sum(axis=0)}
     for name in (name for name in each[0] if all(name in curves for curves in each)):
@@ -79,17 +87,18 @@ def _without_seeds(point: Point) -> dict[str, Any]:
     return {key: value for key, value in point.settings.items() if not is_seed(key)}
 
 
-def _common_times(series: Sequence[Series], snapshots: Sequence[float]) -> Array:
+def _common_times(run: Run, series: Sequence[Series]) -> Array:
     end = max(one.t[-1] for one in series)
-    times = np.array([time for time in snapshots if time <= end])
+    times = np.array([time for time in snapshot_times(run, series[0].model) if time <= end])
     firsts = [one.history["t"][1] for one in series if len(one.history.get("t", ())) > 1]
     if len(firsts) < len(series):
         return times
-    # From here on, even intervals are the finer ones.
-    turn = end / _INTERVALS / (10 ** (1 / _PER_DECADE) - 1)
-    powers = np.arange(*np.ceil(_PER_DECADE * np.log10([max(firsts), turn])))
-    even = np.linspace(0, end, _INTERVALS + 1)
-    fine = np.concatenate([10 ** (powers / _PER_DECADE), even[even > turn]])
+    fine = np.linspace(0, end, _INTERVALS + 1)
+    if is_relaxation(run):
+        # From here on, even intervals are the finer ones.
+        turn = end / _INTERVALS / (10 ** (1 / _PER_DECADE) - 1)
+        powers = np.arange(*np.ceil(_PER_DECADE * np.log10([max(firsts), turn])))
+        fine = np.concatenate([10 ** (powers / _PER_DECADE), fine[fine > turn]])
     nearest = np.searchsorted(times, fine * (1 - 1e-9)).clip(max=times.size - 1)
     return np.union1d(times, fine[~np.isclose(times[nearest], fine, rtol=1e-9, atol=0)])
 
