@@ -44,14 +44,14 @@ def described(counts: str) -> pdisl.Run:
         times = {"time.end": 0.2, "time.snapshots": SNAPSHOTS}
         return pdisl.load(shipped("instability"), small | times)
     # Sources fill an empty grain beyond the room that its file starts with, and some annihilate.
-    places = {"x": [-0.21, 0.17, 0.02, -0.1], "y": [0.0, 0.0, 0.31, -0.27]}
+    places = {"x": [-0.06, 0.06, *np.linspace(-0.3, 0.3, 8)], "y": [0, 0, *np.arange(1, 9) / 9]}
     return pdisl.describe(
         system={"length": 4000, "height": 4000},
         walls={"x": [0.5]},
-        sources=places | {"strength": 8, "delay": 0.004},
+        sources=places | {"strength": 8, "delay": 0.002},
         annihilation={"distance": 40},
-        load={"stress": 30},
-        time={"end": 0.06, "snapshots": SNAPSHOTS},
+        load={"stress": 60},
+        time={"end": 0.0065, "snapshots": SNAPSHOTS},
     )
 
 

@@ -199,7 +199,7 @@ class TimeLoop:
             self._stop_reason = self._stop_reason or due.stop
             if self._stop_reason:
                 return
-            if due.checkpoint or (due.commit and self._tied):
+            if due.checkpoint or (due.commit and self._tied and self.store.unmarked()[1]):
                 self._save_checkpoint()
             elif due.commit:
                 self._commit()

@@ -52,7 +52,8 @@ def share_with_idle_ranks(comm: Any, series: Any) -> Series:
 
 
 def _useful_ranks(request: Request, model_name: str, ranks: int) -> int:
-    if request.all_ranks or request.callback:
+    # Sources may make a large problem of a small one.
+    if request.all_ranks or request.callback or request.run.problem().microstructure.sources:
         return ranks
     items = spec_of(request.run, model_name).schema.items
     return min(ranks, max(_ALWAYS_USED_RANKS, items // _USEFUL_SHARE))

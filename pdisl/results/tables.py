@@ -70,6 +70,7 @@ class Table:
         self._last, self.unsaved = row, True
 
     def truncate(self, rows: int) -> None:
+        self.unsaved |= rows < len(self)
         for column in self._columns.values():
             del column[rows:]
         self._last = None
