@@ -58,7 +58,7 @@ def _frames(
 
 
 def _write_gif(frames: Iterator[Image.Image], path: Path) -> None:
-    first, *rest = (frame.quantize(128, Image.Quantize.MAXCOVERAGE) for frame in frames)
+    first, *rest = (frame.quantize(256, Image.Quantize.MAXCOVERAGE) for frame in frames)
     first.save(path, save_all=True, append_images=rest, duration=1000 / _FRAMES_PER_SECOND, loop=0)
 
 

@@ -109,7 +109,7 @@ def draw_creep(axes: Axes, tracks: Sequence[Track]) -> None:
     guided = False
     for track in tracks:
         history, per_time = _history(track), 1 / track.units.convert("t", 1.0)
-        if history["t"].size < 3:
+        if history["t"].size < 3 or not track.series.stress[0]:
             continue
         factor = track.units.convert(*_plastic(track, measure, per_time))
         times, rates = creep_rates(history["t"], history["slip"], _start(track), history["t"][-1])
