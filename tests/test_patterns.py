@@ -30,7 +30,7 @@ def chessboard(side):
 )
 def test_unrelated_places_have_no_correlation(region):
     # More than are taken as centres, so that the sampling is normalised too.
-    found = correlations(poisson(70_000, region), region, bins=3)
+    found = correlations(poisson(70_000, region), region, reach=1, bins=3)
     for name in ("same", "opposite"):
         assert found[name] == pytest.approx(1, abs=0.05)
         assert found[name].mean() == pytest.approx(1, abs=0.015)

@@ -16,8 +16,8 @@ from pdisl.analysis.waves import layer_waves
 from pdisl.cli import main
 from pdisl.figures import style
 from pdisl.figures.boxes import dislocations_figure
+from pdisl.figures.bursts import bursts_figure
 from pdisl.figures.fields import fields_figure
-from pdisl.figures.histories import bursts_figure
 from pdisl.figures.overview import overview_figure
 from pdisl.physics.pair_stress import pair_stresses
 
@@ -38,7 +38,7 @@ GRAIN = {
     "annihilation": {"distance": 100},
     "load": {"kind": "cyclic", "amplitude": 6.0, "period": 0.4},
     "time": {"end": 0.3, "snapshots": 3},
-    "ddd": {"stepping": "explicit"},
+    "ddd": {"stepping": "explicit", "burst_rate": 30},
 }
 STACK = {
     "system": {"length": 1e4, "spacing": 100, "pairs": 20, "layers": 3, "height": 6000},
@@ -175,6 +175,12 @@ def test_a_grain_is_drawn_with_its_microstructure_and_changing_count(grain):
     assert count[0] == 0 and count.max() >= 4 and np.diff(count).min() < 0
     curve = panel(figure, "Stress against strain").lines[0]
     assert curve.get_xdata() == pytest.approx(series.history["slip"] / 5e3)
+    forward, back = panel(figure, "Forward and reversed").lines
+    assert forward.get_xdata()[-1] == curve.get_xdata().max()
+    assert back.get_xydata()[0] == pytest.approx([0, -forward.get_ydata()[-1]])
+    assert back.get_xdata()[-1] == pytest.approx(
+        np.ptp(curve.get_xdata()[forward.get_xdata().size - 1 :])
+    )
     forces = [line.get_ydata() for line in panel(figure, "Force on the walls").lines]
     assert np.array_equal(np.transpose(forces), series.field("wall_force"))
 
@@ -291,6 +297,7 @@ def test_the_export_of_a_stack_starts_another(stack, tmp_path):
     assert np.array_equal(table["rho_minus"][table["layer"] == 2], last[2])
     assert table["y"][::64] == pytest.approx([0, 0.2, 0.4])
     start = {"kind": "densities", "file": str(tmp_path / "continuum_fields.csv")}
+    start |= {"rho_plus_column": "rho_plus", "rho_minus_column": "rho_minus"}
     profile = pdisl.describe(**STACK | {"initial": start}).problem().profile(-1, 2)
     assert profile.density(stack.continuum.x) == pytest.approx(last[2], rel=1e-3)
     drawn = panel(fields_figure([stack], layer=2), "Negative dislocations").lines[1]

@@ -84,7 +84,7 @@ def _check_flags(arguments: argparse.Namespace) -> None:
 
 
 def _figure(arguments: argparse.Namespace, runs: "list[Results]", time: float | None) -> "Figure":
-    from pdisl.figures import boxes, cycles, fields, histories, overview, patterns
+    from pdisl.figures import boxes, bursts, cycles, fields, overview, patterns
 
     match arguments.kind:
         case "fields":
@@ -94,7 +94,7 @@ def _figure(arguments: argparse.Namespace, runs: "list[Results]", time: float | 
         case "correlations":
             return patterns.correlations_figure(runs, time, arguments.units)
         case "bursts":
-            return histories.bursts_figure(runs, arguments.units)
+            return bursts.bursts_figure(runs, arguments.units)
         case "cycles":
             return cycles.cycles_figure(runs, arguments.units)
     return overview.overview_figure(runs, arguments.units)

@@ -1,4 +1,4 @@
-"""Panels of what DDD records at its steps: strain, speed, count and slip bursts."""
+"""Panels of what DDD records at its steps: stress, strain, speed and count."""
 
 import math
 from collections.abc import Sequence
@@ -6,22 +6,20 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullFormatter
 
 from pdisl.analysis.creep import ANDRADE_EXPONENT, creep_law, creep_rates
 from pdisl.figures import style
-from pdisl.figures.tracks import Track, add_legend, joint_title, steady_limits, tracks_of
-from pdisl.results import Results
+from pdisl.figures.tracks import Track, steady_limits
 from pdisl.results.display_units import Value
 from pdisl.support.arrays import Array
-from pdisl.support.errors import InputError
 
 # Histories are ragged, and a thick line would hide that.
 _WEIGHT = 0.55
 # A logarithmic axis ends this far below its top, above the rounding errors of a state at rest.
 _MOST_DECADES = 9
-_FEWEST_BURSTS = 5
+# A load counts as reversed once it has undone this share of the slip.
+_REVERSED = 0.2
 
 
 def _history(track: Track) -> dict[str, Array]:
@@ -29,11 +27,11 @@ def _history(track: Track) -> dict[str, Array]:
     return series.history or {"t": series.t, "stress": series.stress, "slip": series.slip}
 
 
-def _measure(tracks: Sequence[Track]) -> str:
+def measure_of(tracks: Sequence[Track]) -> str:
     return "strain" if all(track.run.scales.strain_per_slip for track in tracks) else "slip"
 
 
-def _plastic(track: Track, measure: str, slip: Value) -> tuple[str, Value]:
+def plastic(track: Track, measure: str, slip: Value) -> tuple[str, Value]:
     factor = track.run.scales.strain_per_slip if measure == "strain" else None
     return measure, slip * (factor or 1.0)
 
@@ -43,12 +41,12 @@ def _weight(tracks: Sequence[Track]) -> float:
 
 
 def draw_stress_strain(axes: Axes, tracks: Sequence[Track]) -> None:
-    measure = _measure(tracks)
+    measure = measure_of(tracks)
     axes.set_title(f"Stress against {measure}", loc="left")
     for track in tracks:
         history = _history(track)
-        plastic = _plastic(track, measure, history["slip"])
-        track.plot(axes, plastic, ("stress", history["stress"]), _weight(tracks))
+        made = plastic(track, measure, history["slip"])
+        track.plot(axes, made, ("stress", history["stress"]), _weight(tracks))
     axes.locator_params(axis="x", nbins=5)
     axes.ticklabel_format(useMathText=True, scilimits=(-3, 4))
     if any(_reverses(_history(track)["stress"]) for track in tracks):
@@ -59,6 +57,43 @@ def _reverses(stress: Array) -> bool:
     return bool(min(stress.max(), -stress.min()) > 0.2 * abs(stress).max())
 
 
+def _branches(track: Track) -> tuple[slice, slice] | None:
+    """The rows of the first loading up to its greatest slip, and from there to the next extreme."""
+    history = _history(track)
+    slip = history["slip"][history["t"] <= (track.period or math.inf)]
+    along = slip * np.sign(slip[np.argmax(abs(slip) >= _REVERSED * abs(slip).max())])
+    turn = int(np.argmax(along))
+    end = turn + int(np.argmin(along[turn:]))
+    if along[turn] - along[end] <= _REVERSED * along[turn] or not _reverses(history["stress"]):
+        return None
+    return slice(turn + 1), slice(turn, end + 1)
+
+
+def is_reversed(tracks: Sequence[Track]) -> bool:
+    return any(map(_branches, tracks))
+
+
+def draw_reversal(axes: Axes, tracks: Sequence[Track]) -> None:
+    """The reversed branch turned round. With no Bauschinger effect it would start at the top."""
+    measure = measure_of(tracks)
+    axes.set_title("Forward and reversed", loc="left")
+    for track in tracks:
+        history = _history(track)
+        for rows, name in zip(_branches(track) or (), ("forward", "reversed"), strict=False):
+            slip = history["slip"][rows] - history["slip"][rows][0]
+            way = np.sign(slip[-1])
+            look: dict[str, Any] = {"label": name}
+            if name == "reversed":
+                look |= {"color": style.OTHERS[2]} if len(tracks) == 1 else {"alpha": 0.45}
+            stress = "stress", way * history["stress"][rows]
+            track.plot(axes, plastic(track, measure, way * slip), stress, _WEIGHT, **look)
+    units = tracks[0].units
+    axes.set_xlabel(style.with_unit(f"{measure} along the branch", measure, units))
+    axes.set_ylabel(style.with_unit("stress along the branch", "stress", units))
+    axes.locator_params(axis="x", nbins=5)
+    axes.legend(handles=axes.lines[:2], frameon=False, fontsize=8.5, loc="lower right")
+
+
 def draw_stress(axes: Axes, tracks: Sequence[Track]) -> None:
     axes.set_title("Applied stress", loc="left")
     for track in tracks:
@@ -67,13 +102,13 @@ def draw_stress(axes: Axes, tracks: Sequence[Track]) -> None:
 
 
 def draw_strain(axes: Axes, tracks: Sequence[Track]) -> None:
-    measure = _measure(tracks)
+    measure = measure_of(tracks)
     axes.set_title(f"Plastic {measure}", loc="left")
     for track in tracks:
         history = _history(track)
-        plastic = _plastic(track, measure, history["slip"])
-        track.plot(axes, ("t", history["t"]), plastic, _weight(tracks))
-    steady_limits(axes, tracks[0].units.convert(*_plastic(tracks[0], measure, 1e-9)))
+        made = plastic(track, measure, history["slip"])
+        track.plot(axes, ("t", history["t"]), made, _weight(tracks))
+    steady_limits(axes, tracks[0].units.convert(*plastic(tracks[0], measure, 1e-9)))
     axes.ticklabel_format(axis="y", useMathText=True, scilimits=(-3, 4))
     axes.yaxis.offsetText.set_fontsize(9)
     if _spread_time(axes, tracks) and all(track.series.stress[0] > 0 for track in tracks):
@@ -105,13 +140,13 @@ def draw_count(axes: Axes, tracks: Sequence[Track]) -> None:
 
 def draw_creep(axes: Axes, tracks: Sequence[Track]) -> None:
     """The rate against time, with the power law that fits it and the slope of Andrade's."""
-    measure, units = _measure(tracks), tracks[0].units
+    measure, units = measure_of(tracks), tracks[0].units
     guided = False
     for track in tracks:
         history, per_time = _history(track), 1 / track.units.convert("t", 1.0)
         if history["t"].size < 3 or not track.series.stress[0]:
             continue
-        factor = track.units.convert(*_plastic(track, measure, per_time))
+        factor = track.units.convert(*plastic(track, measure, per_time))
         times, rates = creep_rates(history["t"], history["slip"], _start(track), history["t"][-1])
         look: dict[str, Any] = {"color": track.colour, "marker": "o", "ms": 3, "ls": ""}
         axes.plot(times / per_time, factor * rates, **look)
@@ -153,7 +188,7 @@ def _spread_time(axes: Axes, tracks: Sequence[Track]) -> bool:
     axes.set_xscale("log")
     first = min(track.units.convert("t", _start(track)) for track in moved)
     axes.set_xlim(first, max(track.units.convert("t", _history(track)["t"][-1]) for track in moved))
-    _tidy_logarithmic(axes.xaxis)
+    tidy_logarithmic(axes.xaxis)
     return True
 
 
@@ -168,81 +203,11 @@ def _spread_values(axes: Axes, always_positive: bool = False, decades: int = _MO
     bottom = max(values[values > 0].min(), top * 10.0**-decades)
     axes.set_yscale("log")
     axes.set_ylim(bottom / 1.5, top * 1.5)
-    _tidy_logarithmic(axes.yaxis)
+    tidy_logarithmic(axes.yaxis)
 
 
-def _tidy_logarithmic(axis: Any) -> None:
+def tidy_logarithmic(axis: Any) -> None:
     low, high = axis.get_view_interval()
     if high > 10 * low:
         axis.set_minor_formatter(NullFormatter())
     axis.set_tick_params(which="minor", labelsize=8)
-
-
-def _burst_count(track: Track) -> int:
-    return len(track.series.bursts.get("size", ()))
-
-
-def has_bursts(tracks: Sequence[Track]) -> bool:
-    return any(_burst_count(track) >= _FEWEST_BURSTS for track in tracks)
-
-
-def draw_burst_sizes(axes: Axes, tracks: Sequence[Track]) -> None:
-    count = sum(map(_burst_count, tracks))
-    _draw_distribution(axes, tracks, "size", f"Sizes of {count:,} bursts")
-
-
-def _draw_distribution(axes: Axes, tracks: Sequence[Track], column: str, title: str) -> None:
-    """The bars are those of counting: one part in √count."""
-    variable = _measure(tracks) if column == "size" else column
-    for track in tracks:
-        if not _burst_count(track):
-            continue
-        bins = track.series.burst_distribution(column)
-        filled = bins["count"] > 0
-        factor = track.units.convert(*_plastic(track, variable, 1.0))
-        density = bins["density"][filled] / factor
-        # A lone burst's bar would reach zero.
-        spread = np.exp(1 / np.sqrt(bins["count"][filled]))
-        bars = density - density / spread, density * spread - density
-        look: dict[str, Any] = {"marker": "o", "ms": 4, "ls": "", "elinewidth": 0.8}
-        axes.errorbar(bins["centre"][filled] * factor, density, bars, color=track.colour, **look)
-    unit = tracks[0].units.name(variable)
-    per = f"  [1/{unit if unit.isalnum() or len(unit) == 1 else f'({unit})'}]" if unit else ""
-    _label_bursts(axes, tracks, variable, f"probability density{per}", title)
-
-
-def _label_bursts(axes: Axes, tracks: Sequence[Track], across: str, up: str, title: str) -> None:
-    style.tidy(axes, _burst_label(across, tracks), up, title)
-    if any(np.any(np.greater(line.get_ydata(), 0)) for line in axes.lines):
-        axes.set(xscale="log", yscale="log")
-        _tidy_logarithmic(axes.xaxis)
-        _tidy_logarithmic(axes.yaxis)
-
-
-def _burst_label(variable: str, tracks: Sequence[Track]) -> str:
-    return style.with_unit(f"{variable} of a burst", variable, tracks[0].units)
-
-
-def bursts_figure(runs: Sequence[Results], units: str | None = None) -> Figure:
-    tracks = [track for track in tracks_of(runs, units) if _burst_count(track)]
-    if not tracks:
-        raise InputError(
-            "--bursts needs slip bursts of DDD, and these results list none. They come under a "
-            "slowly rising load; on two planes they are recorded only with ddd.burst_rate."
-        )
-    figure, measure = style.new_figure(11.5, 7.2, joint_title(runs)), _measure(tracks)
-    panels = figure.subplot_mosaic("CCV;SDR", gridspec_kw={"wspace": 0.05, "hspace": 0.05})
-    varies = any(track.load_varies for track in tracks)
-    (draw_stress_strain if varies else draw_strain)(panels["C"], tracks)
-    draw_speed(panels["V"], tracks)
-    draw_burst_sizes(panels["S"], tracks)
-    _draw_distribution(panels["D"], tracks, "duration", "Their durations")
-    for track in tracks:
-        bursts, convert = track.series.bursts, track.units.convert
-        sizes = convert(*_plastic(track, measure, abs(bursts["size"])))
-        look: dict[str, Any] = {"color": track.colour, "ms": 2.5, "alpha": 0.6, "mew": 0}
-        panels["R"].plot(convert("duration", bursts["duration"]), sizes, "o", **look)
-    up = _burst_label(measure, tracks)
-    _label_bursts(panels["R"], tracks, "duration", up, "Size against duration")
-    add_legend(figure, tracks if len(tracks) > 1 else ())
-    return figure

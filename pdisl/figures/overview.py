@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from pdisl.analysis.dislocations import in_layers
 from pdisl.analysis.pile_up import pile_up_of
-from pdisl.figures import cycles, histories, patterns, stacks, style, walls
+from pdisl.figures import bursts, cycles, histories, patterns, stacks, style, walls
 from pdisl.figures.boxes import Boxes
 from pdisl.figures.profiles import profiles_figure
 from pdisl.figures.tracks import Track, common_time, joint_title, tracks_of
@@ -63,12 +63,13 @@ def _plane_panels(tracks: Sequence[Track]) -> list[Panel]:
     speed: list[Panel] = [histories.draw_speed] * any(track.series.history for track in tracks)
     events = [*counts, *_wall_force(tracks)]
     if any(track.load_varies for track in tracks):
-        bursts: list[Panel] = [histories.draw_burst_sizes] * histories.has_bursts(tracks)
+        sizes: list[Panel] = [bursts.draw_burst_sizes] * bursts.has_bursts(tracks)
+        reversal: list[Panel] = [histories.draw_reversal] * histories.is_reversed(tracks)
         return [
             histories.draw_stress_strain,
-            *_hardening(tracks),
+            *(_hardening(tracks) or reversal),
             *events,
-            *bursts,
+            *sizes,
             *speed,
             histories.draw_strain,
             histories.draw_stress,

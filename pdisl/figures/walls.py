@@ -15,8 +15,8 @@ from pdisl.figures.tracks import Track, add_legend, common_time, time_text
 from pdisl.support.arrays import Array
 
 _DASHES = ("-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.5, 1, 1.5)))
-_EXACT: dict[str, Any] = {"color": style.EXACT, "lw": 6, "alpha": 0.35, "zorder": 1.5}
-_DOTS: dict[str, Any] = {"ls": "", "marker": "o", "ms": 3.5, "mew": 0, "zorder": 3}
+_EXACT: dict[str, Any] = {"color": style.EXACT, "lw": 8, "alpha": 0.35, "zorder": 1.5}
+_DOTS: dict[str, Any] = {"ls": "", "marker": "o", "ms": 4.5, "mew": 0}
 # The density has no bound, so its linear axis ends at this multiple of the pile-up's mean.
 _SHOWN_PEAK = 4
 
@@ -36,7 +36,9 @@ def draw_forces(axes: Axes, tracks: Sequence[Track], weight: float = 0.6) -> Non
     if len(keys) == 1:
         axes.set_title("Force on the wall", loc="left", fontsize=10.5)
     elif len(keys) <= len(_DASHES):
-        axes.legend(keys.values(), keys, frameon=False, fontsize=8.5)
+        low, high = axes.get_ylim()
+        axes.set_ylim(low, high + 0.09 * len(keys) * (high - low))
+        axes.legend(keys.values(), keys, frameon=False, fontsize=8.5, loc="upper left")
 
 
 def pile_up_figure(tracks: Sequence[Track], exact: Sequence[PileUp], title: str) -> Figure:
