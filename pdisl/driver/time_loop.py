@@ -9,10 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from pdisl.driver.cycle_recorder import CycleRecorder
+from pdisl.driver.recorders import Recorders
 from pdisl.driver.slip_goal import step_up_to_slip
 from pdisl.driver.steady import Landmark, Mark
-from pdisl.driver.step_recorder import StepRecorder
 from pdisl.parallel.collective import agreed
 from pdisl.parallel.interruptions import Interruptions
 from pdisl.parallel.petsc import MPI, log_event
@@ -21,7 +20,7 @@ from pdisl.results.memory import MemoryStore
 from pdisl.results.snapshot import Snapshot
 from pdisl.results.writing import FileStore
 from pdisl.runfile import Run
-from pdisl.runfile.run import schedule, tracked_mode
+from pdisl.runfile.run import snapshot_times
 from pdisl.runfile.schedule import SAME_TIME
 from pdisl.stepping.clock import Clock
 from pdisl.stepping.model import Model
@@ -57,14 +56,11 @@ class TimeLoop:
     def __post_init__(self) -> None:
         self.stepper = Stepper(self.model)
         self.snapshot_seconds = 0.0
-        planned = schedule(self.run)
-        self._snapshot_times = planned.snapshot_times(self.model_name)
+        self._snapshot_times = snapshot_times(self.run, self.model_name)
         self.end = self._snapshot_times[-1]
         # The last time on which a step was made to land.
         self._last_landing = 0.0
-        self._history = self._recent_history = self.run.problem().load.history
-        self._history_epoch = 0.0
-        self._mode = tracked_mode(self.run)[0]
+        self._history = self.run.problem().load.history
         # Why the model has met its goal before the end time, and why it must break off for now.
         self._finish_reason: str | None = None
         self._stop_reason: str | None = None
@@ -72,18 +68,10 @@ class TimeLoop:
         self.halted = False
         # The last snapshot, against which a steady state is recognised.
         self._earlier: Landmark | None = None
-        self._cycles: CycleRecorder | None = None
-        if planned.period:
-            self._cycles = CycleRecorder(
-                planned, self.store.cycles, self._stress_and_slip, self._amplitude
-            )
-        self.steps: StepRecorder | None = None
-        if "history" in self.store.tables:
-            self.steps = StepRecorder(
-                self.run, self.model, self.store.tables, self._stress_at, self.count
-            )
-        # Such runs are chaotic, and on other ranks take another course. Their snapshots therefore
-        # become whole only with a checkpoint, so that none is ever computed twice.
+        self._recorders = Recorders(self.comm, self.run, self.schema, self.stepper, self.store)
+        self._cycles, self.steps = self._recorders.cycles, self._recorders.steps
+        # Runs with a history are chaotic, and on other ranks take another course. Their snapshots
+        # therefore become whole only with a checkpoint, so that none is ever computed twice.
         self._tied = bool(self.steps and self.checkpoints)
         self._at_last_snapshot: Checkpoint | None = None
 
@@ -93,17 +81,9 @@ class TimeLoop:
 
     def start(self, checkpoint: Checkpoint | None) -> None:
         """From the beginning, or from a checkpoint."""
-        record = checkpoint.record if checkpoint else {}
         if checkpoint:
             self._resume(checkpoint)
-        for name, table in self.store.tables.items():
-            table.truncate(record.get("rows", {}).get(name, 0))
-        if not checkpoint:
-            self._list_events()
-        if self._cycles:
-            self._cycles.start(self.clock, record.get("cycles"))
-        if self.steps:
-            self.steps.start(self.clock, record.get("steps"))
+        self._recorders.start(checkpoint.record if checkpoint else {})
 
     def _resume(self, checkpoint: Checkpoint) -> None:
         record, fields = checkpoint.record, checkpoint.fields
@@ -114,7 +94,7 @@ class TimeLoop:
             self._earlier = Landmark(self.model, Mark(**record["earlier"]))
         now = {name: fields[name] for name in fields if not name.startswith(EARLIER)}
         self.model.restore(now, dict(record["memory"]))
-        self.stepper = Stepper(self.model, Clock(**record["clock"]))
+        self.stepper.resume(Clock(**record["clock"]))
         self._last_landing = record.get("landed", self.clock.time)
         if record["stop_conditions"] == stop_conditions(self.run):
             self._finish_reason = record["finished"]
@@ -143,16 +123,11 @@ class TimeLoop:
         if now == self._last_landing and self.clock.until(now) < 0:
             # Too soon after that time for one double to tell, yet not the state that it had.
             now = math.nextafter(now, math.inf)
-        numbers = *self._stress_and_slip(), self._amplitude()
+        numbers = *self._recorders.stress_and_slip(), self._recorders.amplitude()
         self.stepper.tell_epoch()
         readings = self.model.readings(self.clock.elapsed)
         owned = self.model.owned | {name: range(part.size) for name, part in readings.items()}
         return Snapshot(self.model_name, now, *numbers, self._copy_fields() | readings, owned)
-
-    def count(self) -> int:
-        """Of cells or dislocations."""
-        names = {field.axes: field.name for field in self.schema.fields if field.kind == "state"}
-        return self.comm.allreduce(sum(len(self.model.owned[name]) for name in names.values()))
 
     def salvage(self) -> None:
         """After a failure: make whole the snapshots that came before it."""
@@ -163,20 +138,6 @@ class TimeLoop:
 
     def _has_ended(self) -> bool:
         return bool(self._finish_reason) or self.clock.time >= self.end
-
-    def _stress_and_slip(self) -> tuple[float, float]:
-        slip = self.model.slip()
-        return self._stress_at(slip), slip
-
-    def _stress_at(self, slip: float) -> float:
-        clock = self.clock
-        if clock.epoch != self._history_epoch:
-            self._history_epoch = clock.epoch
-            self._recent_history = self._history.since(clock.epoch)
-        return self._recent_history.stress(clock.elapsed, slip)
-
-    def _amplitude(self) -> float:
-        return self.model.amplitude(self._mode)
 
     def _advance_to_next_target(self) -> None:
         target, stores = self._next_target()
@@ -191,7 +152,7 @@ class TimeLoop:
             if landed := self.clock.time == target:
                 self._last_landing = target
             if self.clock.steps > steps:
-                self._record_step(landed)
+                self._recorders.after_step(landed)
             if self._finish_reason or (landed and stores):
                 self._store_snapshot()
             self.report_progress(self.clock.time)
@@ -203,21 +164,6 @@ class TimeLoop:
                 self._save_checkpoint()
             elif due.commit:
                 self._commit()
-
-    def _record_step(self, landed: bool) -> None:
-        had_events = self._list_events()
-        if self._cycles:
-            self._cycles.after_step(self.clock, landed)
-        if self.steps:
-            self.steps.after_step(self.clock, had_events)
-
-    def _list_events(self) -> bool:
-        events = self.model.take_events()
-        if not (events and len(events["t"])):
-            return False
-        times = np.minimum(self.clock.epoch + np.asarray(events["t"]), self.clock.time)
-        self.store.tables["events"].extend({**events, "t": times})
-        return True
 
     def _next_target(self) -> tuple[float, bool]:
         """The next time on which a step must land, and whether it is that of a snapshot."""
@@ -292,9 +238,7 @@ class TimeLoop:
             "clock": dataclasses.asdict(self.clock),
             "memory": dict(self.model.memory()),
             "landed": self._last_landing,
-            "cycles": self._cycles.memory() if self._cycles else None,
-            "steps": self.steps.memory() if self.steps else None,
-            "rows": {name: len(table) for name, table in self.store.tables.items()},
+            **self._recorders.memory(),
             "unmarked": self.store.unmarked(),
             "earlier": earlier and dataclasses.asdict(earlier.mark),
             "earlier_memory": earlier and earlier.memory,

@@ -33,6 +33,9 @@ class Stepper:
         self._steps_before = self.clock.steps
         self._epoch: float | None = None
 
+    def resume(self, clock: Clock) -> None:
+        self.clock, self._steps_before = clock, clock.steps
+
     def step_towards(self, target: float) -> None:
         """Take one step, which ends at `target` or before it."""
         clock = self.clock

@@ -1,5 +1,6 @@
 """The terms in which a model declares its output, so that no writer knows a field by name."""
 
+import functools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -85,7 +86,7 @@ class Schema:
     def axes(self) -> tuple[Axis, ...]:
         return tuple(dict.fromkeys(axis for field in self.fields for axis in field.axes))
 
-    @property
+    @functools.cached_property
     def varies(self) -> bool:
         return any(axis.varies for axis in self.axes)
 
