@@ -18,7 +18,7 @@ from pdisl.results.display_units import DisplayUnits, units_of
 from pdisl.studies.ensemble import Ensemble, is_relaxation
 from pdisl.support.arrays import Array
 
-_LINES = {"continuum": "--", "ddd": "-"}
+_LINES: dict[str, Any] = {"continuum": "--", "ddd": "-"}
 _SPEED_DECADES = 9
 
 
@@ -89,6 +89,7 @@ def _draw_band(
 
     (across, across_spread), (up, up_spread) = curve(x), curve(y)
     band: dict[str, Any] = {"color": colour, "alpha": 0.2, "linewidth": 0}
+    fill: Any
     # A prescribed stress is the same in every run, so the spread is all in the slip.
     if y == "stress" and not one.run.problem().load.history.follows_slip:
         fill, along, middle, spread = panel.fill_betweenx, up, across, across_spread

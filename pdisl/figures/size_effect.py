@@ -47,7 +47,7 @@ def draw_size_effect(
         mean, spread = mean_and_spread(
             np.where(sizes[:, None] == distinct, stresses[:, None], np.nan)
         )
-        marks = MARKS[model] | {"color": colour, "linestyle": "none"}
+        marks: dict[str, Any] = MARKS[model] | {"color": colour, "linestyle": "none"}
         panel.errorbar(distinct**-0.5, mean, np.nan_to_num(spread), capsize=3, **marks)
         name = ", ".join(filter(None, (style.model_name(model), family)))
         if distinct.size < sizes.size:

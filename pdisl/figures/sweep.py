@@ -57,7 +57,7 @@ def draw_sweep(
             found = np.array([[row.get(name) for row in sample] for sample in samples], float)
             mean, spread = mean_and_spread(found.T)
             joined = across.numbers() and not across.is_ensemble
-            look = MARKS[model] | ({} if joined else {"linestyle": "none"})
+            look: dict[str, Any] = MARKS[model] | ({} if joined else {"linestyle": "none"})
             look |= {"color": colour if others else style.model_colour(model, closure)}
             bars = np.nan_to_num(spread) if found.shape[1] > 1 else None
             panel.errorbar(np.take(numbers, order), mean, bars, markersize=4, capsize=2, **look)

@@ -22,7 +22,8 @@ def grain_size(run: Run) -> float | None:
 
 def yield_stress(series: Series, strain: float) -> float | None:
     """|τ_e| when the size of the plastic strain first reaches `strain`; None if it never does."""
-    curve = series.history or {"strain": np.asarray(series.strain), "stress": series.stress}
+    assert series.strain is not None
+    curve = series.history or {"strain": series.strain, "stress": series.stress}
     beyond = np.flatnonzero(abs(curve["strain"]) >= strain)
     if not beyond.size:
         return None
