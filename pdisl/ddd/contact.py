@@ -64,7 +64,9 @@ class Contact:
         scale.update(dislocations.x)
         close = self._gather(scale.values < self._touching, dislocations.y)
         for (y, first, x, _), (next_y, second, next_x, _) in itertools.pairwise(close):
-            if 0 < next_y - y < self._narrowest and abs(_in_box(next_x - x)) < self._touching:
+            offset = _in_box(next_x - x)
+            if 0 < next_y - y < self._narrowest and abs(offset) < self._touching:
+                x += offset / 2
                 raise RunError(
                     f"dislocations {first:.0f} and {second:.0f} meet at x = {_in_box(x):.6g} L, "
                     f"y = {y:.6g} L and t = {time:.6g}, on planes only {next_y - y:.2g} L apart. "

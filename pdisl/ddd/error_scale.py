@@ -12,7 +12,7 @@ from pdisl.support.arrays import Array
 from pdisl.support.compiled import kernel
 
 # No step can place a dislocation better than its coordinate is rounded.
-ROUNDING = 8 * np.finfo(float).eps
+ROUNDING = 8 * math.ulp(1.0)
 # A handful of dislocations is cheap, and need not be placed less well than a hundred.
 _LONGEST = 1e-2
 # A dipole's errors are measured against this share of the distance to the next dislocation.
