@@ -57,19 +57,20 @@ def _best(function: Callable[[], object], comm: Any, repeats: int) -> float:
     return min(times)
 
 
-def speed_ups(direct_count: int, fast_count: int) -> dict[str, float]:
+def speed_up(prepare: Callable[[Any], Callable[[], object]], repeats: int) -> float:
     """One rank's time, while the others sleep, over that of all ranks."""
+    alone = _best(prepare(MPI.COMM_SELF), MPI.COMM_SELF, repeats) if WORLD.rank == 0 else 0.0
+    _sleep_until_all_arrive()
+    return alone / _best(prepare(WORLD), WORLD, repeats)
+
+
+def speed_ups(direct_count: int, fast_count: int) -> dict[str, float]:
     tasks: dict[str, tuple[int, Callable[[Any], Callable[[], object]]]] = {
         "direct": (60, lambda comm: our_sum("direct", *jittered_rows(direct_count), comm)),
         "fast": (20, lambda comm: our_sum("fast", *jittered_rows(fast_count), comm)),
         "small": (3, lambda comm: lambda: run(sine_problem(200, 0.24), 2.0, comm)),
     }
-    found = {}
-    for name, (repeats, prepare) in tasks.items():
-        alone = _best(prepare(MPI.COMM_SELF), MPI.COMM_SELF, repeats) if WORLD.rank == 0 else 0.0
-        _sleep_until_all_arrive()
-        found[name] = alone / _best(prepare(WORLD), WORLD, repeats)
-    return found
+    return {name: speed_up(prepare, repeats) for name, (repeats, prepare) in tasks.items()}
 
 
 def _sleep_until_all_arrive() -> None:

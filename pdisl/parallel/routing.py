@@ -18,16 +18,10 @@ class Route:
     """
 
     def __init__(self, comm: Any, targets: np.ndarray) -> None:
-        self._comm = comm
         # NumPy sorts short integers in linear time.
-        self._order = np.argsort(targets.astype(np.min_scalar_type(comm.size)), kind="stable")
-        sent = np.bincount(targets, minlength=comm.size)
-        received = np.empty_like(sent)
-        comm.Alltoall(sent, received)
-        self._sent = _parts(sent)
-        # Which of the arrivals come from each rank.
-        self.received = _parts(received)
-        self.arrivals = int(received.sum())
+        self._order = targets.astype(np.min_scalar_type(comm.size)).argsort(kind="stable")
+        self._delivery = Delivery(comm, np.bincount(targets, minlength=comm.size))
+        self.arrivals = self._delivery.arrivals
 
     @classmethod
     def by_key(cls, comm: Any, keys: np.ndarray) -> "Route":
@@ -46,16 +40,30 @@ class Route:
 
     def forward(self, values: np.ndarray) -> np.ndarray:
         """What arrives here, in order of the senders' ranks."""
-        ordered = values.take(self._order, axis=0)
-        return self._exchange(ordered, self._sent, self.received, self.arrivals)
+        return self._delivery.forward(values.take(self._order, axis=0))
 
     def back(self, answers: np.ndarray) -> np.ndarray:
         """From an answer for each arrival, those for this rank's own items."""
-        given = np.ascontiguousarray(answers)
-        received = self._exchange(given, self.received, self._sent, self._order.size)
+        received = self._delivery.back(np.ascontiguousarray(answers))
         ordered = np.empty_like(received)
         ordered[self._order] = received
         return ordered
+
+
+class Delivery:
+    """A `Route` for items that are already in order of their ranks: so many for each."""
+
+    def __init__(self, comm: Any, sent: np.ndarray) -> None:
+        self._comm, self.received = comm, np.empty_like(sent)
+        comm.Alltoall(sent, self.received)
+        self._outward, self._departures = _parts(sent)
+        self._inward, self.arrivals = _parts(self.received)
+
+    def forward(self, values: np.ndarray) -> np.ndarray:
+        return self._exchange(values, self._outward, self._inward, self.arrivals)
+
+    def back(self, answers: np.ndarray) -> np.ndarray:
+        return self._exchange(answers, self._inward, self._outward, self._departures)
 
     def _exchange(
         self, values: np.ndarray, sent: dict[int, slice], received: dict[int, slice], size: int
@@ -70,6 +78,9 @@ class Route:
         return out
 
 
-def _parts(counts: np.ndarray) -> dict[int, slice]:
-    ends = np.cumsum(counts)
-    return {int(at): slice(ends[at] - counts[at], ends[at]) for at in np.flatnonzero(counts)}
+def _parts(counts: np.ndarray) -> tuple[dict[int, slice], int]:
+    """The slice of each rank that has any items, and their total."""
+    parts, end = {}, 0
+    for rank in counts.nonzero()[0].tolist():
+        parts[rank] = slice(end, end := end + int(counts[rank]))
+    return parts, end

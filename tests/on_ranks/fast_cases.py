@@ -108,7 +108,15 @@ def most_held(comm, pattern, height, count=48_000):
     method = choose_interaction(dislocations, "fast")
     method.stresses(dislocations.x, 0.0, np.empty_like(dislocations.x))
     return (
-        comm.allreduce(4 * (len(method._tree.blocks) + len(method._others.blocks)), MPI.MAX) / count
+        comm.allreduce(
+            4
+            * (
+                len(method._tree.blocks)
+                + (len(method._others.tree.blocks) if method._others else 0)
+            ),
+            MPI.MAX,
+        )
+        / count
     )
 
 

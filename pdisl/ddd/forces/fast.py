@@ -9,9 +9,9 @@ import numpy as np
 
 from pdisl.ddd.dislocations import Dislocations
 from pdisl.ddd.forces.interaction import Interaction
-from pdisl.ddd.forces.multipole.cells import PLACE, wrap
+from pdisl.ddd.forces.multipole.cells import wrap
 from pdisl.ddd.forces.multipole.domains import Domains
-from pdisl.ddd.forces.multipole.essential import exchange
+from pdisl.ddd.forces.multipole.essential import OtherRanks
 from pdisl.ddd.forces.multipole.images import Periods
 from pdisl.ddd.forces.multipole.tree import Tree
 from pdisl.parallel.petsc import MPI
@@ -31,9 +31,10 @@ class FastSum(Interaction):
         self._dislocations, layout = dislocations, dislocations.layout
         self._comm = layout.comm
         periods = Periods.of(dislocations.geometry.height)
-        self._tree, self._others = Tree(periods), Tree(periods)
-        self._points = np.empty((layout.local_size, WIDTH))
+        self._tree, count = Tree(periods), layout.local_size
+        self._points = np.empty((count + count // 16, WIDTH))
         self._domains = Domains(layout) if layout.comm.size > 1 else None
+        self._others = OtherRanks(layout.comm, periods) if layout.comm.size > 1 else None
         # Along a line, more terms cost next to nothing.
         self._decay = _FINEST_DECAY if dislocations.plane_gap else _USUAL_DECAY
 
@@ -43,13 +44,11 @@ class FastSum(Interaction):
             return False
         wrap(positions, dislocations.y, dislocations.sign, geometry.height, self._points)
         if self._domains:
-            route = self._domains.route(self._points)
-            points, fields = route.forward(self._points), np.empty(route.arrivals)
-            points[:, PLACE] = np.arange(route.arrivals)
+            points, fields = self._domains.scatter(self._points)
             self._sum(points, fields)
-            fields = route.back(fields)
+            fields = self._domains.collect(fields)
         else:
-            self._sum(self._points, fields := out)
+            self._sum(self._points[: out.size], fields := out)
         np.multiply(fields, 1 / (2 * math.pi * geometry.pairs), out=out)
         out += load
         return True
@@ -57,10 +56,9 @@ class FastSum(Interaction):
     def _sum(self, points: Array, fields: Array) -> None:
         """Where the forces nearly cancel, as in a lattice, a second pass takes more terms."""
         self._tree.grow(points)
-        self._pass(self._decay, fields)
+        largest = self._pass(self._decay, fields)
         if self._decay == _FINEST_DECAY:
             return
-        largest = max(fields.max(initial=0.0), -fields.min(initial=0.0))
         sizes = np.array([largest, self._tree.error_scale()])
         if self._domains:
             self._comm.Allreduce(MPI.IN_PLACE, sizes, MPI.MAX)
@@ -69,10 +67,10 @@ class FastSum(Interaction):
             self._tree.clear()
             self._pass(min(needed + 1, _FINEST_DECAY), fields)
 
-    def _pass(self, decay: float, fields: Array) -> None:
+    def _pass(self, decay: float, fields: Array) -> float:
         tree = self._tree
-        if self._domains:
-            exchange(self._comm, tree, decay, self._others)
-            tree.interact(self._others, decay)
+        if self._others:
+            self._others.exchange(tree, decay)
+            tree.interact(self._others.tree, decay)
         tree.interact(tree, decay)
-        tree.fields(fields)
+        return tree.fields(fields)

@@ -146,8 +146,13 @@ def enclose(cells: Array, cell: int) -> None:
 
 
 @kernel
-def read_fields(blocks: Array, out: Array) -> None:
+def read_fields(blocks: Array, out: Array) -> float:
+    """Put each point's field in its place. Returns the largest magnitude."""
+    largest = 0.0
     for block in range(blocks.shape[0]):
         for j in range(WIDTH):
             if blocks[block, BLOCK_SIGN + j]:
-                out[np.uint64(blocks[block, BLOCK_PLACE + j])] = blocks[block, BLOCK_FIELD + j]
+                field = blocks[block, BLOCK_FIELD + j]
+                out[np.uint64(blocks[block, BLOCK_PLACE + j])] = field
+                largest = max(largest, abs(field))
+    return largest

@@ -9,13 +9,13 @@ import math
 
 import numpy as np
 
-from pdisl.ddd.forces.multipole.cells import X, Y, bounds, partition
+from pdisl.ddd.forces.multipole.cells import PLACE, X, Y, bounds, partition
 from pdisl.ddd.layout import Indices, Layout
 from pdisl.parallel.petsc import MPI
 from pdisl.parallel.routing import Route
 from pdisl.support.arrays import Array
 from pdisl.support.compiled import kernel
-from pdisl.support.simd import WIDTH, element
+from pdisl.support.simd import WIDTH, element, load, store
 
 # The sample has so many points for each rank. With few ranks it is worth having more.
 SAMPLES_PER_RANK, _FULL_SAMPLE = 64, 4096
@@ -36,17 +36,34 @@ class Domains:
         self._gathered = np.empty((counts.sum(), 2))
         self._counts = (2 * counts).tolist()
         self._sample = np.zeros((counts.sum(), WIDTH))
+        self._leaving = np.empty((layout.local_size, WIDTH))
 
-    def route(self, points: Array) -> Route:
-        """Collective. It takes each point to the rank whose domain it is in."""
-        comm = self._comm
-        own = np.ascontiguousarray(points.take(self._picks, axis=0)[:, :2])
+    def scatter(self, table: Array) -> tuple[Array, Array]:
+        """Collective. The points that are in this rank's domain, and an array for their fields.
+
+        `table` starts with this rank's own points, and is overwritten. Spare rows save a copy.
+        """
+        comm, count = self._comm, len(self._leaving)
+        own = np.ascontiguousarray(table.take(self._picks, axis=0)[:, :2])
         comm.Allgatherv(own, [self._gathered, (self._counts, None), MPI.DOUBLE])
         self._sample[:, :2] = self._gathered
-        cuts, ranks = np.empty((comm.size, 3)), np.empty(len(points), np.int64)
+        cuts, ranks = np.empty((comm.size, 3)), np.empty(count, np.int64)
         _bisect(self._sample, halvings(comm.size), np.empty(comm.size + 1, np.int64), cuts)
-        _locate(points, cuts, ranks)
-        return Route(comm, ranks)
+        gone = _sort_out(table[:count], cuts, comm.rank, self._leaving, ranks)
+        self._route, self._gone = Route(comm, ranks[:gone]), self._leaving[:gone]
+        arrivals = self._route.forward(self._gone)
+        arrivals[:, PLACE] = np.arange(count, count + len(arrivals))
+        kept, fields = count - gone, np.empty(count + len(arrivals))
+        if kept + len(arrivals) > len(table):
+            return np.concatenate([table[:kept], arrivals]), fields
+        table[kept : kept + len(arrivals)] = arrivals
+        return table[: kept + len(arrivals)], fields
+
+    def collect(self, fields: Array) -> Array:
+        """Collective. The fields at this rank's own points, wherever `scatter` took them."""
+        own, guests = fields[: len(self._leaving)], fields[len(self._leaving) :]
+        own[self._gone[:, PLACE].astype(int)] = self._route.back(guests)
+        return own
 
 
 @functools.cache
@@ -99,7 +116,9 @@ def _bisect(sample: Array, ranges: Indices, starts: Indices, cuts: Array) -> Non
 
 
 @kernel
-def _locate(points: Array, cuts: Array, ranks: Indices) -> None:
+def _sort_out(points: Array, cuts: Array, own_rank: int, leaving: Array, ranks: Indices) -> int:
+    """Close up the points that stay, and list those that leave with their ranks. Counts those."""
+    gone = 0
     for i in range(points.shape[0]):
         first, end = 0, cuts.shape[0]
         while end - first > 1:
@@ -108,4 +127,8 @@ def _locate(points: Array, cuts: Array, ranks: Indices) -> None:
             along, across = points[i, axis], points[i, np.uint64(1) - axis]
             below = (along < cut) | ((along == cut) & (across < cuts[middle, _TIE]))
             first, end = (first, middle) if below else (middle, end)
-        ranks[i] = first
+        point, ranks[gone] = load(points, i, 0), first
+        store(points, i - gone, 0, point)
+        store(leaving, gone, 0, point)
+        gone += first != own_rank
+    return gone

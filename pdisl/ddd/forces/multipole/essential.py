@@ -5,114 +5,119 @@ Where that is too coarse for a neighbour, a rank sends it the cells that it need
 their border, and the series of ever larger cells further off.
 """
 
-import functools
 import math
 from typing import Any
 
 import numpy as np
 
 from pdisl.ddd.forces.multipole.cells import (
+    BLOCK_COLUMNS,
     CELL_COLUMNS,
     CENTRE,
     COUNT,
     FIRST,
     HIGH,
+    LEAF,
     LEFT,
     LOW,
     RADIUS,
     RIGHT,
     STOP,
-    X,
-    Y,
 )
 from pdisl.ddd.forces.multipole.domains import halvings
 from pdisl.ddd.forces.multipole.images import LONGEST_LEAF, REACH, Periods
 from pdisl.ddd.forces.multipole.series import SERIES_COLUMNS
-from pdisl.ddd.forces.multipole.traversal import widest_ratio
+from pdisl.ddd.forces.multipole.traversal import Tables, widest_ratio
 from pdisl.ddd.forces.multipole.tree import Tree
 from pdisl.ddd.layout import Indices
-from pdisl.parallel.routing import Route
+from pdisl.parallel.petsc import MPI
+from pdisl.parallel.routing import Delivery
 from pdisl.support.arrays import Array
 from pdisl.support.compiled import kernel
+from pdisl.support.simd import WIDTH
 
-# A cell travels together with its multipole series.
-ROOT_BYTES = (CELL_COLUMNS + SERIES_COLUMNS) * np.dtype(float).itemsize
-# Of a cell that is to be sent: its row, where it goes, and how many rows further on its children
-# follow. For a leaf that goes with its points, that is _WITH_POINTS.
-_ROW, _RANK, _CHILDREN = range(3)
-_WITH_POINTS = -1
-
-
-def exchange(comm: Any, own: Tree, decay: float, others: Tree) -> None:
-    """Collective. Make `others` the tree that stands for all other ranks, as seen from `own`."""
-    roots = np.empty((comm.size, CELL_COLUMNS + SERIES_COLUMNS))
-    empty = not len(own.cells)
-    comm.Allgather(np.zeros(roots.shape[1]) if empty else _with_series(own, np.array([0])), roots)
-    present = roots[:, COUNT] > 0
-    present[comm.rank] = False
-    present &= not empty
-    chosen = _essential(own, roots, np.flatnonzero(present), decay)
-    cells, children = _with_series(own, chosen[:, _ROW]), chosen[:, _CHILDREN]
-    lengths = np.where(children == _WITH_POINTS, cells[:, STOP] - cells[:, FIRST], 0).astype(int)
-    rows = np.repeat(cells[:, FIRST].astype(int) - _starts(lengths), lengths)
-    blocks = own.blocks.take(rows + np.arange(rows.size), axis=0)
-    cells[:, LEFT], cells[:, RIGHT] = children * (children > 0), (children + 1) * (children > 0)
-    cells[:, STOP] = lengths
-    route = Route(comm, chosen[:, _RANK])
-    block_route = Route(comm, np.repeat(chosen[:, _RANK], lengths))
-    cells, blocks = route.forward(cells), block_route.forward(blocks)
-    cells[:, FIRST] = _starts(cells[:, STOP])
-    cells[:, STOP] += cells[:, FIRST]
-    roots[:, LEFT : STOP + 1] = 0
-    tops = np.arange(comm.size)
-    for rank, part in route.received.items():
-        tops[rank] = comm.size + part.start
-    _join(others, np.vstack([roots, cells]), blocks, tops, present)
+# A cell travels as its row, its multipole series, and its blocks if it has any.
+_BARE = CELL_COLUMNS + SERIES_COLUMNS
+_FULLEST = _BARE + BLOCK_COLUMNS * LEAF // WIDTH
+ROOT_BYTES = _BARE * np.dtype(float).itemsize
 
 
-def _with_series(tree: Tree, rows: Indices) -> Array:
-    return np.hstack([tree.cells.take(rows, axis=0), tree.multipoles.take(rows, axis=0)])
+class OtherRanks:
+    def __init__(self, comm: Any, periods: Periods) -> None:
+        self._comm, self.tree = comm, Tree(periods)
+        self._roots, self._message = np.empty((comm.size, _BARE)), np.empty(_FULLEST)
 
-
-def _starts(lengths: np.ndarray) -> np.ndarray:
-    return np.cumsum(lengths) - lengths
-
-
-def _essential(own: Tree, roots: Array, ranks: Indices, decay: float) -> Indices:
-    room, ratio = 2 * len(own.cells) + 2, widest_ratio(decay)
-    while True:
-        chosen = np.empty((room, 3), np.int64)
-        if (count := _choose(own.cells, roots, ranks, own.periods, ratio, chosen)) >= 0:
-            return chosen[:count]
-        room *= 2
+    def exchange(self, own: Tree, decay: float) -> None:
+        """Collective. Make `tree` stand for all other ranks, as seen from `own`."""
+        comm, roots, tree = self._comm, self._roots, self.tree
+        root = roots[comm.rank]
+        root[COUNT] = 0
+        if len(own.cells):
+            root[:CELL_COLUMNS], root[CELL_COLUMNS:] = own.cells[0], own.multipoles[0]
+            root[LEFT : STOP + 1] = 0
+        comm.Allgather(MPI.IN_PLACE, roots)
+        # From here on, a count marks the ranks that have to do with this one.
+        roots[slice(None) if root[COUNT] == 0 else comm.rank, COUNT] = 0
+        sizes, queue = np.zeros(comm.size, np.int64), np.empty(len(own.cells), np.int64)
+        ratio = widest_ratio(decay)
+        while not _pack(own.tables(), roots, own.periods, ratio, queue, self._message, sizes):
+            self._message = np.empty(2 * self._message.size)
+        delivery = Delivery(comm, sizes)
+        arrived = delivery.forward(self._message)
+        tree.reserve(2 * comm.size + arrived.size // _BARE, arrived.size // BLOCK_COLUMNS)
+        tops = np.empty(comm.size, np.int64)
+        parents, cells, blocks = _unpack(arrived, delivery.received, roots, tree.tables(), tops)
+        _join(tree.cells, parents, halvings(comm.size), tops)
+        tree.reserve(cells, blocks)
+        tree.summarise(parents)
 
 
 @kernel
-def _choose(
-    cells: Array, roots: Array, ranks: Indices, periods: Periods, ratio: float, chosen: Indices
-) -> int:
-    """List the cells for each rank, breadth first. Returns their number, or −1 for want of room."""
-    count = 0
-    for rank in ranks:
-        first = done = count
-        chosen[count, _ROW], count = 0, count + 1
-        while done < count:
-            if count + 3 > chosen.shape[0]:
-                return -1
-            cell = chosen[done, _ROW]
-            chosen[done, _RANK], chosen[done, _CHILDREN] = rank, 0
+def _copy(source: Array, start: int, target: Array, place: int, count: int) -> None:
+    for i in range(count):
+        target[np.uint64(place + i)] = source[np.uint64(start + i)]
+
+
+@kernel
+def _pack(
+    own: Tables,
+    roots: Array,
+    periods: Periods,
+    ratio: float,
+    queue: Indices,
+    message: Array,
+    sizes: Indices,
+) -> bool:
+    """Write the cells for each rank, breadth first, and their `sizes`. False for want of room."""
+    cells, blocks, multipoles, _ = own
+    end = 0
+    for rank in range(roots.shape[0]):
+        start, done, queued = end, 0, 0
+        if roots[rank, COUNT] and not _series_serves(cells, done, roots, rank, periods, ratio):
+            queue[0], queued = 0, 1
+        while done < queued:
+            if end + _FULLEST > message.size:
+                return False
+            cell, row = queue[done], end
+            _copy(cells[cell], 0, message, row, CELL_COLUMNS)
+            _copy(multipoles[cell], 0, message, row + CELL_COLUMNS, SERIES_COLUMNS)
+            end += _BARE
             if _series_serves(cells, cell, roots, rank, periods, ratio):
-                if done == first:
-                    count = first
+                message[row + LEFT] = message[row + FIRST] = message[row + STOP] = 0
             elif cells[cell, LEFT]:
-                chosen[done, _CHILDREN] = count - done
-                chosen[count, _ROW] = cell + int(cells[cell, LEFT])
-                chosen[count + 1, _ROW] = cell + int(cells[cell, RIGHT])
-                count += 2
+                for side in range(LEFT, RIGHT + 1):
+                    queue[queued], message[row + side] = (
+                        cell + int(cells[cell, side]),
+                        queued - done,
+                    )
+                    queued += 1
             else:
-                chosen[done, _CHILDREN] = _WITH_POINTS
+                for block in range(int(cells[cell, FIRST]), int(cells[cell, STOP])):
+                    _copy(blocks[block], 0, message, end, BLOCK_COLUMNS)
+                    end += BLOCK_COLUMNS
             done += 1
-    return count
+        sizes[rank] = end - start
+    return True
 
 
 @kernel
@@ -121,7 +126,7 @@ def _series_serves(
 ) -> bool:
     """Whether a cell's series holds all over a rank's box, from every image that is in reach."""
     square = 0.0
-    for axis in (X, Y):
+    for axis in range(2):
         period = periods.long if axis == periods.long_axis else periods.short
         offset = abs(cells[cell, CENTRE + axis] - roots[rank, CENTRE + axis])
         if period < math.inf:
@@ -135,32 +140,51 @@ def _series_serves(
     return cells[cell, RADIUS] < ratio * np.sqrt(square)
 
 
-def _join(tree: Tree, cells: Array, blocks: Array, tops: Indices, present: np.ndarray) -> None:
-    """Put parents above the ranks' trees, which start at the rows `tops`."""
-    if not present.any():
-        tree.reserve(0, 0)
-        return
-    children, root = _parents(present.tobytes())
-    count = len(children)
-    rows = np.concatenate([count + tops, np.arange(count)[::-1]])
-    tree.reserve(count + len(cells), len(blocks))
-    tree.cells[:count] = 0
-    tree.cells[:count, LEFT : RIGHT + 1] = rows[children[::-1]] - np.arange(count)[:, None]
-    tree.cells[count:], tree.multipoles[count:] = cells[:, :CELL_COLUMNS], cells[:, CELL_COLUMNS:]
-    tree.blocks[:], tree.root = blocks, int(rows[root])
-    tree.summarise(count)
+@kernel
+def _unpack(
+    message: Array, sizes: Indices, roots: Array, tables: Tables, tops: Indices
+) -> tuple[int, int, int]:
+    """Lay out the ranks' trees, behind room for their parents. `tops` gets their rows, or −1.
+
+    Returns the numbers of parents, of all cells and of blocks.
+    """
+    cells, blocks, multipoles, _ = tables
+    parents = -1
+    for rank in range(roots.shape[0]):
+        parents += roots[rank, COUNT] > 0
+    parents = cell = max(parents, 0)
+    block = start = 0
+    for rank in range(roots.shape[0]):
+        tops[rank] = cell if roots[rank, COUNT] else -1
+        source, at, end = message, start, start + sizes[rank]
+        start = end
+        if roots[rank, COUNT] and not sizes[rank]:
+            source, at, end = roots[rank], 0, _BARE
+        while at < end:
+            _copy(source, at, cells[cell], 0, CELL_COLUMNS)
+            _copy(source, at + CELL_COLUMNS, multipoles[cell], 0, SERIES_COLUMNS)
+            at += _BARE
+            count = int(cells[cell, STOP] - cells[cell, FIRST])
+            cells[cell, FIRST], cells[cell, STOP] = block, block + count
+            for _block in range(count):
+                _copy(source, at, blocks[block], 0, BLOCK_COLUMNS)
+                at, block = at + BLOCK_COLUMNS, block + 1
+            cell += 1
+    return parents, cell, block
 
 
-@functools.lru_cache(maxsize=4)
-def _parents(present: bytes) -> tuple[Indices, int]:
-    """Pairs of children, and the root. The parents are numbered on from the ranks."""
-    ranks, children = len(present), []
-    nodes = [rank if there else None for rank, there in enumerate(present)]
-    # The node for a range of ranks takes the place of its first.
-    for first, middle, _ in halvings(ranks)[::-1].tolist():
-        if nodes[first] is None:
-            nodes[first] = nodes[middle]
-        elif nodes[middle] is not None:
-            children.append((nodes[first], nodes[middle]))
-            nodes[first] = ranks + len(children) - 1
-    return np.array(children, int).reshape(-1, 2), nodes[0] or 0
+@kernel
+def _join(cells: Array, parents: int, ranges: Indices, tops: Indices) -> None:
+    """Give the trees parents, as the domains were cut. That of a range replaces its first top."""
+    for i in range(ranges.shape[0] - 1, -1, -1):
+        first, middle = ranges[i, 0], ranges[i, 1]
+        if tops[first] < 0:
+            tops[first] = tops[middle]
+        elif tops[middle] >= 0:
+            parents -= 1
+            cells[parents, LEFT], cells[parents, RIGHT] = (
+                tops[first] - parents,
+                tops[middle] - parents,
+            )
+            cells[parents, FIRST] = cells[parents, STOP] = 0
+            tops[first] = parents

@@ -58,13 +58,7 @@ def gaussian_images() -> Array:
 
 @kernel
 def pairs_within_reach(
-    cells: Array,
-    others: Array,
-    other_root: int,
-    same: bool,
-    periods: Periods,
-    stack: np.ndarray,
-    pairs: Array,
+    cells: Array, others: Array, same: bool, periods: Periods, stack: np.ndarray, pairs: Array
 ) -> int:
     """List short cells of two trees that are within reach, the other one moved by SHIFT.
 
@@ -76,7 +70,7 @@ def pairs_within_reach(
     # A tree and its image act on each other, which also covers the opposite image.
     for lap in range(0 if same else -laps, laps + 1):
         shift = lap * periods.long if lap else 0.0
-        stack[0, 0], stack[0, 1], waiting = 0, other_root, 1
+        stack[0, 0], stack[0, 1], waiting = 0, 0, 1
         while waiting:
             waiting -= 1
             a, b = stack[waiting, 0], stack[waiting, 1]

@@ -30,10 +30,21 @@ from pdisl.ddd.forces.multipole.cells import (
     Y,
     enclose,
 )
-from pdisl.ddd.forces.multipole.shuffles import reverse, swap_pairs, vector
 from pdisl.support.arrays import Array
 from pdisl.support.compiled import kernel
-from pdisl.support.simd import WIDTH, Vector, borrowed, broadcast, element, load, store, totals
+from pdisl.support.simd import (
+    WIDTH,
+    Vector,
+    borrowed,
+    broadcast,
+    element,
+    load,
+    reverse,
+    store,
+    swap_pairs,
+    totals,
+    vector,
+)
 
 # The most terms of a series: a multiple of 4.
 ORDER = 32

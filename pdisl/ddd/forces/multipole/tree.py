@@ -37,7 +37,6 @@ class Tree:
 
     def __init__(self, periods: Periods) -> None:
         self.periods = periods
-        self.root = 0
         self._memory: dict[str, Array] = {}
         self._scratch = aligned_table(*SCRATCH_SHAPE)
         self.reserve(0, 0)
@@ -47,7 +46,6 @@ class Tree:
         self.blocks = self._table("blocks", blocks, BLOCK_COLUMNS)
         self.multipoles = self._table("multipoles", cells, SERIES_COLUMNS)
         self.locals = self._table("locals", cells, SERIES_COLUMNS)
-        self.locals.fill(0.0)
 
     def grow(self, points: Array) -> None:
         """Take new points, which it reorders, and work out every cell's multipole series."""
@@ -64,6 +62,7 @@ class Tree:
 
     def summarise(self, parents: int) -> None:
         """Work out the multipole series of so many cells, from those of the ones after them."""
+        self.locals.fill(0.0)
         gather_upwards(self.cells, parents, self.blocks, self.multipoles, self._scratch)
 
     def interact(self, other: "Tree", decay: float) -> None:
@@ -73,18 +72,18 @@ class Tree:
         same, periods = other is self, self.periods
         stack = np.empty((2 * (len(self.cells) + len(other.cells)), 2), np.int64)
         pairs = self._table("pairs", max(len(self._memory.get("pairs", ())), 64), PAIR_COLUMNS)
-        arguments = self.cells, other.cells, other.root, same, periods, stack
+        arguments = self.cells, other.cells, same, periods, stack
         while (count := pairs_within_reach(*arguments, pairs)) > len(pairs):
             pairs = self._table("pairs", count, PAIR_COLUMNS)
         interact(
-            self._tables(), other._tables(), same, pairs[:count], periods, gaussian_images(),
+            self.tables(), other.tables(), same, pairs[:count], periods, gaussian_images(),
             decay, stack, self._scratch,
         )  # fmt: skip
 
-    def fields(self, out: Array) -> None:
-        """π Σ σ G at each point, in the order in which they were given."""
+    def fields(self, out: Array) -> float:
+        """Put π Σ σ G at each point into its PLACE in `out`. Returns the largest magnitude."""
         hand_downwards(self.cells, self.locals, self.blocks, self._scratch)
-        read_fields(self.blocks, out)
+        return read_fields(self.blocks, out)
 
     def clear(self) -> None:
         """Forget the fields that were collected."""
@@ -101,7 +100,7 @@ class Tree:
         strengths = 5 * np.sqrt(self.cells[parents, COUNT]) + abs(self.multipoles[parents, 0]) / 8
         return (strengths / self.cells[parents, RADIUS]).max(initial=40 / self.periods.short)
 
-    def _tables(self) -> Tables:
+    def tables(self) -> Tables:
         return self.cells, self.blocks, self.multipoles, self.locals
 
     def _table(self, name: str, rows: int, columns: int) -> Array:
