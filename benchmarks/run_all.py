@@ -9,7 +9,7 @@ from pathlib import Path
 import psutil
 from report import Row
 
-GROUPS = ("ddd", "continuum", "overheads")
+GROUPS = ("ddd", "fast_sum", "continuum", "overheads")
 
 
 def hardware() -> str:

@@ -107,17 +107,8 @@ def most_held(comm, pattern, height, count=48_000):
     dislocations = placed(*arrangement(pattern, count, height), height, comm)
     method = choose_interaction(dislocations, "fast")
     method.stresses(dislocations.x, 0.0, np.empty_like(dislocations.x))
-    return (
-        comm.allreduce(
-            4
-            * (
-                len(method._tree.blocks)
-                + (len(method._others.tree.blocks) if method._others else 0)
-            ),
-            MPI.MAX,
-        )
-        / count
-    )
+    blocks = len(method._tree.blocks) + len(method._others.tree.blocks)
+    return comm.allreduce(4 * blocks, MPI.MAX) / count
 
 
 def main(comm):

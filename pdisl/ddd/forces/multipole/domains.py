@@ -104,7 +104,7 @@ def _bisect(sample: Array, ranges: Indices, starts: Indices, cuts: Array) -> Non
         low, high = bounds(sample, start, stop)
         sides = high - low
         # The ranks hold the points in order of y, so a cut across y moves few.
-        axis = np.int64(element(sides, Y) * 1.2 >= element(sides, X))
+        axis = int(element(sides, Y) * 1.2 >= element(sides, X))
         equal, above = _select(sample, start, stop, axis, place)
         if 8 * (above - equal) > stop - start:
             # A cut along a crowded plane or wall would leave all of it on the border.

@@ -106,10 +106,8 @@ def _pack(
                 message[row + LEFT] = message[row + FIRST] = message[row + STOP] = 0
             elif cells[cell, LEFT]:
                 for side in range(LEFT, RIGHT + 1):
-                    queue[queued], message[row + side] = (
-                        cell + int(cells[cell, side]),
-                        queued - done,
-                    )
+                    queue[queued] = cell + int(cells[cell, side])
+                    message[row + side] = queued - done
                     queued += 1
             else:
                 for block in range(int(cells[cell, FIRST]), int(cells[cell, STOP])):
@@ -182,9 +180,7 @@ def _join(cells: Array, parents: int, ranges: Indices, tops: Indices) -> None:
             tops[first] = tops[middle]
         elif tops[middle] >= 0:
             parents -= 1
-            cells[parents, LEFT], cells[parents, RIGHT] = (
-                tops[first] - parents,
-                tops[middle] - parents,
-            )
+            cells[parents, LEFT] = tops[first] - parents
+            cells[parents, RIGHT] = tops[middle] - parents
             cells[parents, FIRST] = cells[parents, STOP] = 0
             tops[first] = parents

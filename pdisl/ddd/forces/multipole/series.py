@@ -51,7 +51,7 @@ ORDER = 32
 SERIES_COLUMNS = WIDTH * ORDER
 _PASCAL = np.array([[math.comb(n + k, k) for n in range(ORDER)] for k in range(ORDER)], float)
 # Of a table for intermediate results.
-SCRATCH_SHAPE = 5, max(SERIES_COLUMNS + 2 * WIDTH, LEAF)
+SCRATCH_SHAPE = 5, max(SERIES_COLUMNS + WIDTH, LEAF)
 
 
 @kernel
@@ -178,7 +178,6 @@ def evaluate(
     blocks: Array,
 ) -> None:
     """Add a series to a leaf's fields: `weight` times a multipole one, or else a local one."""
-    row = np.uint64(row)
     for block in range(int(cells[leaf, FIRST]), int(cells[leaf, STOP])):
         dx, dy = load(blocks, block, BLOCK_X) - centre_x, load(blocks, block, BLOCK_Y) - centre_y
         if weight:

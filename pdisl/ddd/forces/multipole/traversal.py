@@ -82,7 +82,7 @@ def interact(
             stack[0, 0], stack[0, 1], waiting = top, other_top, 1
             while waiting:
                 waiting -= 1
-                a, b = np.uint64(stack[waiting, 0]), np.uint64(stack[waiting, 1])
+                a, b = stack[waiting, 0], stack[waiting, 1]
                 itself = twins and not image and a == b
                 radius, other_radius = cells[a, RADIUS], others[b, RADIUS]
                 dx = _between(cells[a, CENTRE + X], others[b, CENTRE + X], x)
@@ -92,26 +92,30 @@ def interact(
                 span = int(cells[a, FIRST]), int(cells[a, STOP])
                 other_span = int(others[b, FIRST]), int(others[b, STOP])
                 work = (span[1] - span[0]) * (other_span[1] - other_span[0])
-                if order <= ORDER and not 0 < work * 20 < order * (order + 12) + 100:
+                if order <= ORDER and not 0 < work < _break_even(order):
                     translate(
-                        (multipoles, locals_, np.int64(a), radius),
-                        (other_multipoles, other_locals, np.int64(b), other_radius),
+                        (multipoles, locals_, a, radius),
+                        (other_multipoles, other_locals, b, other_radius),
                         dx, dy, weight, order, scratch,
                     )  # fmt: skip
                 elif opens or other_opens:
                     first = opens and (radius >= other_radius or not other_opens)
-                    waiting = split(
-                        cells, np.int64(a), others, np.int64(b), itself, first, stack, waiting
-                    )
+                    waiting = split(cells, a, others, b, itself, first, stack, waiting)
                 elif work:
                     _add_pairs(blocks, span, other_blocks, other_span, (x, y, weight), itself)
                 else:
                     # Another rank sent only its series, which holds at each of our points.
                     evaluate(
-                        other_multipoles, np.int64(b), others[b, CENTRE + X] + 2 * x,
-                        others[b, CENTRE + Y] + 2 * y, other_radius, weight, cells, np.int64(a),
+                        other_multipoles, b, others[b, CENTRE + X] + 2 * x,
+                        others[b, CENTRE + Y] + 2 * y, other_radius, weight, cells, a,
                         blocks,
                     )  # fmt: skip
+
+
+@kernel
+def _break_even(order: int) -> int:
+    """So many pairs of blocks take as long as an exchange of series."""
+    return order * (order + 12) // 20 + 5
 
 
 @strict_kernel
