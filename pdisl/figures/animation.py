@@ -8,7 +8,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from pdisl.analysis.dislocations import in_layers
 from pdisl.figures import marks, style
 from pdisl.figures.boxes import Boxes, discrete_tracks
 from pdisl.figures.film import check_film_format, write_film
@@ -46,7 +45,7 @@ def draw_animation(
     path = Path(path)
     check_film_format(path)
     tracks = discrete_tracks(runs, units, "--dislocations") if stress else tracks_of(runs, units)
-    stress = stress or not all(in_layers(track.run) for track in tracks)
+    stress = stress or not all(track.shown_as_layers for track in tracks)
     times = tracks[0].times[tracks[0].times <= common_time(tracks) * (1 + 1e-12)]
     read = sum(track.items * track.run.scales.layers for track in tracks)
     affordable = max((_SUMS if stress else _READS) // read, 10)

@@ -103,6 +103,9 @@ class Boxes:
 
     def finished(self, extra: Sequence[Line2D] = ()) -> Figure:
         """The figure, with a legend for the symbols and the panels' curves."""
+        for axes in self.panels:
+            if axes.get_xscale() == "linear" and not axes.images:
+                axes.locator_params(axis="x", nbins=5)
         curves = self.tracks if self.panels and len(self.tracks) > 1 else ()
         keys = marks.keys(self.tracks, any(isinstance(view, StressView) for view in self.views))
         add_legend(self.figure, curves, [*extra, *keys])

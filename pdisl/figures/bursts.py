@@ -14,7 +14,6 @@ from pdisl.figures.histories import (
     draw_stress_strain,
     measure_of,
     plastic,
-    tidy_logarithmic,
 )
 from pdisl.figures.tracks import Track, add_legend, joint_title, tracks_of
 from pdisl.results import Results
@@ -61,8 +60,18 @@ def _label_bursts(axes: Axes, tracks: Sequence[Track], across: str, up: str, tit
     style.tidy(axes, _burst_label(across, tracks), up, title)
     if any(np.any(np.greater(line.get_ydata(), 0)) for line in axes.lines):
         axes.set(xscale="log", yscale="log")
-        tidy_logarithmic(axes.xaxis)
-        tidy_logarithmic(axes.yaxis)
+        # Over less than a decade, Matplotlib would crowd the axes with labels.
+        axes.set(
+            xlim=_a_decade_at_least(*axes.get_xlim()), ylim=_a_decade_at_least(*axes.get_ylim())
+        )
+
+
+def _a_decade_at_least(low: float, high: float) -> tuple[float, float]:
+    return (
+        (low, high)
+        if high > 100 * low
+        else (10 ** np.floor(np.log10(low)), 10 ** np.ceil(np.log10(high)) * 1.01)
+    )
 
 
 def _burst_label(variable: str, tracks: Sequence[Track]) -> str:

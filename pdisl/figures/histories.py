@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator, NullFormatter
+from matplotlib.ticker import MaxNLocator
 
 from pdisl.analysis.creep import ANDRADE_EXPONENT, creep_law, creep_rates
 from pdisl.figures import style
@@ -18,6 +18,8 @@ from pdisl.support.arrays import Array
 _WEIGHT = 0.55
 # A logarithmic axis ends this far below its top, above the rounding errors of a state at rest.
 _MOST_DECADES = 9
+# A narrower range gets a linear axis.
+_LEAST_RATIO = 12
 # A load counts as reversed once it has undone this share of the slip.
 _REVERSED = 0.2
 
@@ -47,7 +49,6 @@ def draw_stress_strain(axes: Axes, tracks: Sequence[Track]) -> None:
         history = _history(track)
         made = plastic(track, measure, history["slip"])
         track.plot(axes, made, ("stress", history["stress"]), _weight(tracks))
-    axes.locator_params(axis="x", nbins=5)
     axes.ticklabel_format(useMathText=True, scilimits=(-3, 4))
     if any(_reverses(_history(track)["stress"]) for track in tracks):
         axes.axhline(0, color=style.GUIDE, lw=0.6, zorder=1)
@@ -90,7 +91,6 @@ def draw_reversal(axes: Axes, tracks: Sequence[Track]) -> None:
     units = tracks[0].units
     axes.set_xlabel(style.with_unit(f"{measure} along the branch", measure, units))
     axes.set_ylabel(style.with_unit("stress along the branch", "stress", units))
-    axes.locator_params(axis="x", nbins=5)
     axes.legend(handles=axes.lines[:2], frameon=False, fontsize=8.5, loc="lower right")
 
 
@@ -122,8 +122,8 @@ def draw_speed(axes: Axes, tracks: Sequence[Track]) -> None:
             # The start has no step behind it.
             times, speeds = history["t"][1:], history["mean_speed"][1:]
             track.plot(axes, ("t", times), ("speed", speeds), 0.7 * _WEIGHT)
-    _spread_time(axes, tracks)
-    _spread_values(axes)
+    # At a laboratory rate, bursts are some ten decades faster than the motion between them.
+    _spread_values(axes, decades=_MOST_DECADES if _spread_time(axes, tracks) else 13)
 
 
 def draw_count(axes: Axes, tracks: Sequence[Track]) -> None:
@@ -134,8 +134,15 @@ def draw_count(axes: Axes, tracks: Sequence[Track]) -> None:
             history = series.history or {"t": series.t, "count": sum(series.counts.values())}
             look = {"drawstyle": "steps-post"}
             track.plot(axes, ("t", history["t"]), ("count", history["count"]), _WEIGHT, **look)
+    steady_limits(axes, 2)
     axes.yaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     _spread_time(axes, tracks)
+
+
+def creeps(tracks: Sequence[Track]) -> bool:
+    """Whether a fixed load has acted for long enough to fit a law."""
+    discrete = (track for track in tracks if track.series.model == "ddd")
+    return any(track.series.stress[0] and creep_law(track.results) for track in discrete)
 
 
 def draw_creep(axes: Axes, tracks: Sequence[Track]) -> None:
@@ -185,15 +192,15 @@ def _spread_time(axes: Axes, tracks: Sequence[Track]) -> bool:
     moved = [track for track in tracks if _history(track)["t"].size > 2]
     if not moved or any(track.load_varies or track.run.scales.spacing for track in tracks):
         return False
-    axes.set_xscale("log")
     first = min(track.units.convert("t", _start(track)) for track in moved)
-    axes.set_xlim(first, max(track.units.convert("t", _history(track)["t"][-1]) for track in moved))
-    tidy_logarithmic(axes.xaxis)
-    return True
+    last = max(track.units.convert("t", _history(track)["t"][-1]) for track in moved)
+    if spread := last > _LEAST_RATIO * first:
+        axes.set(xscale="log", xlim=(first, last))
+    return spread
 
 
 def _spread_values(axes: Axes, always_positive: bool = False, decades: int = _MOST_DECADES) -> None:
-    """A logarithmic axis for the values that the time axis shows, if they allow one."""
+    """A logarithmic axis for the values that the time axis shows, if they call for one."""
     curves = [np.array(line.get_data(), float) for line in axes.lines]
     times, values = np.hstack(curves) if curves else np.empty((2, 0))
     values = values[times >= axes.get_xlim()[0]]
@@ -201,13 +208,7 @@ def _spread_values(axes: Axes, always_positive: bool = False, decades: int = _MO
         return
     top = np.nanmax(values)
     bottom = max(values[values > 0].min(), top * 10.0**-decades)
-    axes.set_yscale("log")
-    axes.set_ylim(bottom / 1.5, top * 1.5)
-    tidy_logarithmic(axes.yaxis)
-
-
-def tidy_logarithmic(axis: Any) -> None:
-    low, high = axis.get_view_interval()
-    if high > 10 * low:
-        axis.set_minor_formatter(NullFormatter())
-    axis.set_tick_params(which="minor", labelsize=8)
+    if top > _LEAST_RATIO * bottom:
+        axes.set(yscale="log", ylim=(bottom / 1.5, top * 1.5))
+    else:
+        axes.set_ylim(0, 1.1 * top)

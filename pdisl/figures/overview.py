@@ -7,7 +7,6 @@ from pathlib import Path
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from pdisl.analysis.dislocations import in_layers
 from pdisl.analysis.pile_up import pile_up_of
 from pdisl.figures import bursts, cycles, histories, patterns, stacks, style, walls
 from pdisl.figures.boxes import Boxes
@@ -35,7 +34,7 @@ def overview_figure(runs: Sequence[Results], units: str | None = None) -> Figure
     exact = [pile_up for track in tracks if (pile_up := pile_up_of(track.results))]
     if len(exact) == len(tracks):
         return walls.pile_up_figure(tracks, exact, title)
-    layered = all(in_layers(track.run) for track in tracks)
+    layered = all(track.shown_as_layers for track in tracks)
     if layered and all(track.run.scales.layers == 1 for track in tracks):
         return profiles_figure(tracks, title)
     panels = (_stack_panels if layered else _plane_panels)(tracks)[:_MOST_PANELS]
@@ -74,8 +73,10 @@ def _plane_panels(tracks: Sequence[Track]) -> list[Panel]:
             histories.draw_strain,
             histories.draw_stress,
         ]
-    creeps = any(track.series.stress[0] for track in tracks)
-    strain: list[Panel] = [histories.draw_strain, *[histories.draw_creep] * creeps]
+    strain: list[Panel] = [
+        histories.draw_strain,
+        *[histories.draw_creep] * histories.creeps(tracks),
+    ]
     return [*strain, *speed, *events, *patterns.correlation_panels(tracks)]
 
 

@@ -31,20 +31,21 @@ _MAPS = {
 # The colours of a correlation reach from 1 over this to this.
 _STRONGEST = 8
 _MAP_POINTS = 200**2
+_FEWEST_DISLOCATIONS = 50
 
 
 def correlation_panels(tracks: Sequence[Track]) -> list[Callable[[Axes, Sequence[Track]], None]]:
     """At the end of a lone run; none if it has too few pairs, or company."""
     track = tracks[0]
-    if len(tracks) > 1 or not has_pairs(track.results):
+    counts = [count[-1] for count in track.series.counts.values()]
+    if len(tracks) > 1 or sum(counts) < _FEWEST_DISLOCATIONS or not has_pairs(track.results):
         return []
     found = functools.cache(lambda: pair_correlations(track.results, -1))
 
     def draw(name: str, axes: Axes, _: Sequence[Track]) -> None:
         _draw_correlation(axes, track, found(), name, 2.0)
 
-    signs = sum(counts[-1] > 0 for counts in track.series.counts.values())
-    return [functools.partial(draw, name) for name in list(_PAIRS)[:signs]]
+    return [functools.partial(draw, name) for name in list(_PAIRS)[: 1 + all(counts)]]
 
 
 def _draw_correlation(

@@ -36,5 +36,8 @@ class LeadingWaves:
         axes.set_title("How far the waves line up", loc="left")
         for track, (times, waves) in zip(tracks, self._found, strict=True):
             track.plot(axes, ("t", times), ("alignment", alignment(waves)))
+            # Without any wave there is no curve to set the time axis.
+            axes.update_datalim([(0, 0), (track.times[-1], 1)])
+        axes.autoscale_view()
         axes.axhline(1, color=style.GUIDE, ls=":", lw=1.2, zorder=1)
         axes.set_ylim(0, 1.05)

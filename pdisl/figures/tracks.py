@@ -13,6 +13,7 @@ from matplotlib.lines import Line2D
 
 from pdisl.analysis.cycles import cycle_table
 from pdisl.analysis.densities import cell_densities
+from pdisl.analysis.dislocations import in_layers
 from pdisl.figures import style
 from pdisl.physics.microstructure import Microstructure
 from pdisl.results import Results, Series
@@ -46,6 +47,11 @@ class Track:
         """How many numbers one snapshot holds of each layer."""
         run = self.run
         return 2 * run.continuum.cells if self.series.model != "ddd" else int(2 * run.scales.pairs)
+
+    @property
+    def shown_as_layers(self) -> bool:
+        """Whether densities tell all. They would hide what holds single dislocations."""
+        return in_layers(self.run) and not (self.parts.obstacles or self.parts.immobile.size)
 
     @property
     def load_varies(self) -> bool:
