@@ -58,7 +58,7 @@ class Boxes:
     ) -> None:
         self.tracks, self._times, self._start = tracks, times, start
         # The continuum shows the common start without the steps of single dislocations.
-        tracks = [*tracks[-1:] * start, *tracks]
+        tracks = [tracks[-1]] * start + list(tracks)
         kinds = [StressView if stress and t.series.model == "ddd" else LayerView for t in tracks]
         regions = [
             mapped_region(track.results) if kind is StressView else layer_bands(track.run)
@@ -68,7 +68,10 @@ class Boxes:
             title, regions, panels, scale, layers=not stress
         )
         self.views: list[View] = [
-            kind(*rest) for kind, *rest in zip(kinds, boxes, tracks, regions, inches, strict=True)
+            kind(*given)
+            for kind, given in zip(
+                kinds, zip(boxes, tracks, regions, inches, strict=True), strict=True
+            )
         ]
         self._titles = [axes.set_title("", loc="left", fontsize=10.5, pad=9) for axes in boxes]
         for text in self._titles:

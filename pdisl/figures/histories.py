@@ -30,6 +30,7 @@ def _history(track: Track) -> dict[str, Array]:
 
 
 def measure_of(tracks: Sequence[Track]) -> str:
+    """Of plastic flow. Only a box with a height has a strain."""
     return "strain" if all(track.run.scales.strain_per_slip for track in tracks) else "slip"
 
 
@@ -38,18 +39,21 @@ def plastic(track: Track, measure: str, slip: Value) -> tuple[str, Value]:
     return measure, slip * (factor or 1.0)
 
 
-def _weight(tracks: Sequence[Track]) -> float:
-    return _WEIGHT if all(track.series.model == "ddd" for track in tracks) else 1.0
+def _draw_curves(axes: Axes, tracks: Sequence[Track], across: str, up: str, title: str) -> None:
+    axes.set_title(title, loc="left")
+    weight = _WEIGHT if all(track.series.model == "ddd" for track in tracks) else 1.0
+    for track in tracks:
+        history = _history(track)
+        history = history | dict([plastic(track, "strain", history["slip"])])
+        track.plot(axes, (across, history[across]), (up, history[up]), weight)
+    axes.ticklabel_format(useMathText=True, scilimits=(-3, 4))
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.offsetText.set_fontsize(9)
 
 
 def draw_stress_strain(axes: Axes, tracks: Sequence[Track]) -> None:
     measure = measure_of(tracks)
-    axes.set_title(f"Stress against {measure}", loc="left")
-    for track in tracks:
-        history = _history(track)
-        made = plastic(track, measure, history["slip"])
-        track.plot(axes, made, ("stress", history["stress"]), _weight(tracks))
-    axes.ticklabel_format(useMathText=True, scilimits=(-3, 4))
+    _draw_curves(axes, tracks, measure, "stress", f"Stress against {measure}")
     if any(_reverses(_history(track)["stress"]) for track in tracks):
         axes.axhline(0, color=style.GUIDE, lw=0.6, zorder=1)
 
@@ -95,22 +99,13 @@ def draw_reversal(axes: Axes, tracks: Sequence[Track]) -> None:
 
 
 def draw_stress(axes: Axes, tracks: Sequence[Track]) -> None:
-    axes.set_title("Applied stress", loc="left")
-    for track in tracks:
-        history = _history(track)
-        track.plot(axes, ("t", history["t"]), ("stress", history["stress"]), _weight(tracks))
+    _draw_curves(axes, tracks, "t", "stress", "Applied stress")
 
 
 def draw_strain(axes: Axes, tracks: Sequence[Track]) -> None:
     measure = measure_of(tracks)
-    axes.set_title(f"Plastic {measure}", loc="left")
-    for track in tracks:
-        history = _history(track)
-        made = plastic(track, measure, history["slip"])
-        track.plot(axes, ("t", history["t"]), made, _weight(tracks))
+    _draw_curves(axes, tracks, "t", measure, f"Plastic {measure}")
     steady_limits(axes, tracks[0].units.convert(*plastic(tracks[0], measure, 1e-9)))
-    axes.ticklabel_format(axis="y", useMathText=True, scilimits=(-3, 4))
-    axes.yaxis.offsetText.set_fontsize(9)
     if _spread_time(axes, tracks) and all(track.series.stress[0] > 0 for track in tracks):
         _spread_values(axes, always_positive=True)
 
@@ -130,8 +125,7 @@ def draw_count(axes: Axes, tracks: Sequence[Track]) -> None:
     axes.set_title("Number of dislocations", loc="left")
     for track in tracks:
         if track.series.model == "ddd":
-            series = track.series
-            history = series.history or {"t": series.t, "count": sum(series.counts.values())}
+            history = {"count": np.add(*track.series.counts.values())} | _history(track)
             look = {"drawstyle": "steps-post"}
             track.plot(axes, ("t", history["t"]), ("count", history["count"]), _WEIGHT, **look)
     steady_limits(axes, 2)
