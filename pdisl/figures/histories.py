@@ -202,7 +202,7 @@ def _spread_values(axes: Axes, always_positive: bool = False, decades: int = _MO
         return
     top = np.nanmax(values)
     bottom = max(values[values > 0].min(), top * 10.0**-decades)
-    if top > _LEAST_RATIO * bottom:
+    if axes.get_xscale() == "log" or top > _LEAST_RATIO * bottom:
         axes.set(yscale="log", ylim=(bottom / 1.5, top * 1.5))
     else:
         axes.set_ylim(0, 1.1 * top)
