@@ -1,4 +1,4 @@
-"""Continuum and discrete dynamics of edge dislocations on two parallel slip planes.
+"""Continuum and discrete dynamics of edge dislocations on parallel slip planes.
 
 The names below are the public interface; docs/python-api.md describes them.
 """

@@ -192,16 +192,16 @@ def test_a_run_that_stalls_is_soon_called_hopeless():
 @pytest.mark.parametrize(
     ("system", "close"),
     [
-        ({"layers": 3, "layer_spacing": 400}, True),
-        ({"layers": 3, "layer_spacing": 600}, False),
-        ({"layers": 3, "layer_spacing": 600, "height": 1500}, True),
+        ({"layers": 3, "layer_spacing": 800}, True),
+        ({"layers": 3, "layer_spacing": 900}, False),
+        ({"layers": 3, "layer_spacing": 900, "height": 2600}, True),
         ({"height": 400}, True),
     ],
 )
 def test_layers_closer_than_the_dislocations_of_a_row_are_noted(system, close):
     system = {"length": 5e4, "spacing": 100, "pairs": 100} | system
     run = pdisl.describe(system=system, load={"stress": 0.1}, time={"end": 1})
-    assert any("closer than the 500 b" in note for note in doubts(run, ["continuum"])) == close
+    assert any("1.5 times the 500 b" in note for note in doubts(run, ["continuum"])) == close
     assert doubts(run, ["ddd"]) == []
 
 

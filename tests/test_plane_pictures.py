@@ -297,7 +297,6 @@ def test_the_export_of_a_stack_starts_another(stack, tmp_path):
     assert np.array_equal(table["rho_minus"][table["layer"] == 2], last[2])
     assert table["y"][::64] == pytest.approx([0, 0.2, 0.4])
     start = {"kind": "densities", "file": str(tmp_path / "continuum_fields.csv")}
-    start |= {"rho_plus_column": "rho_plus", "rho_minus_column": "rho_minus"}
     profile = pdisl.describe(**STACK | {"initial": start}).problem().profile(-1, 2)
     assert profile.density(stack.continuum.x) == pytest.approx(last[2], rel=1e-3)
     drawn = panel(fields_figure([stack], layer=2), "Negative dislocations").lines[1]

@@ -102,7 +102,7 @@ def _without_command(words: list[str]) -> int:
     parser = _Parser(
         prog="pdisl",
         usage="pdisl COMMAND [ARGUMENTS]",
-        description="Continuum and discrete dynamics of edge dislocations on two slip planes.",
+        description="Continuum and discrete dynamics of edge dislocations on parallel slip planes.",
         epilog="commands:\n"
         + "\n".join(f"  {name:13}{summary}" for name, summary in _COMMANDS.items())
         + "\n\nTo start: pdisl init && pdisl run run.toml",

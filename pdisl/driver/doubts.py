@@ -23,6 +23,8 @@ _MOST_CYCLES = 1e7
 _FEWEST_CYCLES = 1e-3
 # In μ/(1−ν). A perfect crystal yields at a few times this.
 _HIGHEST_STRESS = 0.015
+# Between the nearest planes of two layers, in gaps of a row; see docs/layers.md.
+_LEAST_CLEARANCE = 1.5
 
 _STRAIN_CONTROL = 'prescribe the strain instead, with load.kind = "slip_cyclic" or "slip_rate"'
 
@@ -147,12 +149,12 @@ def _idle_annihilation(run: Run) -> Iterator[str]:
 
 def _close_layers(run: Run) -> Iterator[str]:
     scales = run.scales
-    gap = scales.length / scales.pairs
-    if scales.closest_layers < gap and scales.positives and scales.negatives:
+    gap, clearance = scales.length / scales.pairs, scales.closest_layers - (scales.spacing or 0.0)
+    if clearance < _LEAST_CLEARANCE * gap and scales.positives and scales.negatives:
         yield (
-            f"the layers are {scales.closest_layers:.4g} b apart, closer than the {gap:.4g} b "
-            "between the dislocations of a row. A dipole then feels single dislocations of other "
-            "layers, which the continuum's subcell leaves out. Check it against DDD"
+            f"the layers are {clearance:.4g} b clear of each other, under {_LEAST_CLEARANCE} times "
+            f"the {gap:.4g} b between the dislocations of a row. A dipole then feels single "
+            "dislocations of other layers, which the subcell leaves out. Check it against DDD"
         )
 
 

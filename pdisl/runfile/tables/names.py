@@ -190,7 +190,8 @@ def _cuts(text: str) -> Iterator[tuple[str, str]]:
 
 
 def _matches(name: str) -> dict[str, Match]:
-    plain = re.sub(r"^[vcf]_", "", unicodedata.normalize("NFKC", name))  # LAMMPS's prefixes
+    # LAMMPS's prefixes go, but v_plus is a velocity.
+    plain = re.sub(r"^[vcf]_(?!plus$|minus$)", "", unicodedata.normalize("NFKC", name))
     plain = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", bare(plain)).casefold()
     for symbol, word in (*_SYMBOLS.items(), ("+", "plus")):
         plain = plain.replace(symbol, f" {word} ")
