@@ -107,7 +107,7 @@ class Boxes:
     def finished(self, extra: Sequence[Line2D] = ()) -> Figure:
         """The figure, with a legend for the symbols and the panels' curves."""
         for axes in self.panels:
-            if axes.get_xscale() == "linear" and not axes.images:
+            if len(self.panels) > 3 and axes.get_xscale() == "linear" and not axes.images:
                 axes.locator_params(axis="x", nbins=5)
         curves = self.tracks if self.panels and len(self.tracks) > 1 else ()
         keys = marks.keys(self.tracks, any(isinstance(view, StressView) for view in self.views))

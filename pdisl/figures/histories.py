@@ -11,6 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from pdisl.analysis.creep import ANDRADE_EXPONENT, creep_law, creep_rates
 from pdisl.figures import style
 from pdisl.figures.tracks import Track, steady_limits
+from pdisl.physics.loads import Machine, Signal
 from pdisl.results.display_units import Value
 from pdisl.support.arrays import Array
 
@@ -54,12 +55,17 @@ def _draw_curves(axes: Axes, tracks: Sequence[Track], across: str, up: str, titl
 def draw_stress_strain(axes: Axes, tracks: Sequence[Track]) -> None:
     measure = measure_of(tracks)
     _draw_curves(axes, tracks, measure, "stress", f"Stress against {measure}")
-    if any(_reverses(_history(track)["stress"]) for track in tracks):
+    if any(map(_reverses, tracks)):
         axes.axhline(0, color=style.GUIDE, lw=0.6, zorder=1)
 
 
-def _reverses(stress: Array) -> bool:
-    return bool(min(stress.max(), -stress.min()) > 0.2 * abs(stress).max())
+def _reverses(track: Track) -> bool:
+    """Whether the load drives both ways. A start that relaxes may do so without it."""
+    load = track.run.problem().load.history
+    signal = load.grip if isinstance(load, Machine) else load
+    assert isinstance(signal, Signal)
+    changes = np.diff(signal.outline(min(track.series.t[-1], track.period or math.inf))[1])
+    return bool(changes.min(initial=0) < 0 < changes.max(initial=0))
 
 
 def _branches(track: Track) -> tuple[slice, slice] | None:
@@ -69,7 +75,7 @@ def _branches(track: Track) -> tuple[slice, slice] | None:
     along = slip * np.sign(slip[np.argmax(abs(slip) >= _REVERSED * abs(slip).max())])
     turn = int(np.argmax(along))
     end = turn + int(np.argmin(along[turn:]))
-    if along[turn] - along[end] <= _REVERSED * along[turn] or not _reverses(history["stress"]):
+    if along[turn] - along[end] <= _REVERSED * along[turn] or not _reverses(track):
         return None
     return slice(turn + 1), slice(turn, end + 1)
 
