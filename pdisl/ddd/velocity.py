@@ -9,6 +9,7 @@ from pdisl.ddd.forces.interaction import Interaction
 from pdisl.parallel.petsc import log_event
 from pdisl.physics.loads import AppliedStress, Constant
 from pdisl.support.arrays import Array
+from pdisl.support.compiled import kernel
 
 
 class Velocity:
@@ -40,7 +41,7 @@ class Velocity:
 
     def stresses(self, time: float, positions: Array, out: Array) -> bool:
         """Collective. τ_i on gliding and held dislocations alike; False if any are out of order."""
-        ordered = self._sum(positions, self.load(time, positions), out)
+        ordered = self.interaction.stresses(positions, self.load(time, positions), out)
         if self._ripple:
             out += self._ripple.stress(positions)
         return ordered
@@ -57,16 +58,20 @@ class Velocity:
         Nothing resists it, so it would carry all dislocations off in a very long step.
         """
         dislocations, load = self.dislocations, self.load(time, positions)
-        if not self._sum(positions, load, out):
+        self._event.begin()
+        ordered = self.interaction.stresses(positions, load, out)
+        self._event.end()
+        if not ordered:
             self.saw_disorder = True
             out[:] = 0
             return
-        out *= dislocations.sign
+        drift, layout = 0.0, self.layout
         if balanced:
-            out -= self.layout.mean(out) - self._net_sign * load
+            force = layout.sum(_net_force(out, dislocations.sign))
+            drift = force / layout.size - self._net_sign * load
         if self._ripple:
-            out += dislocations.sign * self._ripple.stress(positions)
-        out *= dislocations.mobility
+            out += self._ripple.stress(positions)
+        _glide(out, dislocations.sign, drift, dislocations.mobility)
 
     def ripple_slopes(self, positions: Array) -> Array:
         """∂τ_e/∂x."""
@@ -75,8 +80,17 @@ class Velocity:
         steepest = 2 * np.pi * ripple.mode * ripple.amplitude
         return replace(ripple, amplitude=steepest, phase=ripple.phase + np.pi / 2).stress(positions)
 
-    def _sum(self, positions: Array, load: float, out: Array) -> bool:
-        self._event.begin()
-        ordered = self.interaction.stresses(positions, load, out)
-        self._event.end()
-        return ordered
+
+@kernel
+def _net_force(stresses: Array, signs: Array) -> float:
+    total = 0.0
+    for i in range(stresses.size):
+        total += signs[i] * stresses[i]
+    return total
+
+
+@kernel
+def _glide(stresses: Array, signs: Array, drift: float, mobility: Array) -> None:
+    """Turn stresses into velocities."""
+    for i in range(stresses.size):
+        stresses[i] = (signs[i] * stresses[i] - drift) * mobility[i]

@@ -1,4 +1,4 @@
-"""The sum over all pairs, each pair once, in blocks of four dislocations.
+"""The sum over all pairs of two planes, each pair once, in blocks of four dislocations.
 
 Blocks that come close go through the exact `pairs`, and all others through the quicker `tangents`.
 """
@@ -6,6 +6,7 @@ Blocks that come close go through the exact `pairs`, and all others through the 
 import numpy as np
 
 from pdisl.ddd.dislocations import Dislocations
+from pdisl.ddd.forces.divided import DividedSum
 from pdisl.ddd.forces.pairs import (
     FIELD,
     POSITION,
@@ -17,9 +18,7 @@ from pdisl.ddd.forces.pairs import (
     in_order,
 )
 from pdisl.ddd.forces.tangents import CLOSE, ROWS, add_across, add_along, add_within, prepare
-from pdisl.ddd.forces.two_planes import TwoPlaneSum
 from pdisl.ddd.layout import SIGNS, Indices
-from pdisl.parallel.petsc import MPI
 from pdisl.physics.pair_stress import plane_constants
 from pdisl.support.arrays import Array
 from pdisl.support.compiled import kernel
@@ -31,18 +30,15 @@ _PERIOD = 2**40
 _WORTH_DIVIDING = 300
 
 
-class DirectSum(TwoPlaneSum):
-    """Every rank gathers all positions and takes an equal share of the pairs."""
-
-    name = "direct"
-
+class DirectSum(DividedSum):
     def __init__(self, dislocations: Dislocations) -> None:
-        super().__init__(dislocations)
-        layout = self._layout
-        self._alone = self._comm.size == 1
+        if (gap := dislocations.plane_gap) is None:
+            raise ValueError(f"the {self.name} sum needs a plane of positives and one of negatives")
+        layout = dislocations.layout
+        super().__init__(layout, layout.size >= _WORTH_DIVIDING)
+        self._gap, self._pairs = gap, dislocations.geometry.pairs
         positives, negatives = layout.totals
         self._positives = positives
-        self._divided = not self._alone and positives + negatives >= _WORTH_DIVIDING
         middle = -(-positives // WIDTH) * WIDTH
         columns = middle + -(-negatives // WIDTH) * WIDTH
         self._points = aligned_table(ROWS, columns)
@@ -53,27 +49,11 @@ class DirectSum(TwoPlaneSum):
             own_columns = plane * middle + np.arange(count)
             self._columns[layout.places(plane, np.arange(count))] = own_columns
             self._points[WEIGHT, own_columns] = SIGNS[plane]
-        self._everyone = np.empty(positives + negatives)
-        self._gathered = [self._everyone, (layout.sizes.tolist(), None), MPI.DOUBLE]
-        # A divided sum works out a term for every rank's dislocations, an undivided one our own.
-        self._first = 0 if self._divided else int(layout.offsets[self._comm.rank])
-
-    def stresses(self, positions: Array, load: float, out: Array) -> bool:
-        comm = self._comm
-        if not self._alone:
-            comm.Allgatherv(positions, self._gathered)
-            positions = self._everyone
-        if not self._divided:
-            return self.share(positions, load, 0, 1, out)
-        ordered = self.share(positions, load, comm.rank, comm.size, self._everyone)
-        comm.Reduce_scatter(self._everyone, out, self._layout.sizes.tolist())
-        return ordered
 
     def share(self, positions: Array, load: float, part: int, parts: int, out: Array) -> bool:
-        """One of `parts` terms of the stresses, from the positions of all ranks."""
         return _stresses(
             positions, self._columns, self._points, self._blocks, self._positives, self._gap,
-            self._pairs, load, part, parts, self._first, out,
+            self._pairs, load, part, parts, out,
         )  # fmt: skip
 
 
@@ -89,10 +69,9 @@ def _stresses(
     applied: float,
     part: int,
     parts: int,
-    first: int,
     out: Array,
 ) -> bool:
-    """One of `parts` shares of the stresses of the entries from `first` on."""
+    """One of `parts` shares of the stresses."""
     points, blocks = borrowed(points), borrowed(blocks)
     middle, end = -(-positives // WIDTH) * WIDTH, points.shape[1]
     for i in range(positions.size):
@@ -115,7 +94,7 @@ def _stresses(
     if part != 0:
         applied = 0.0
     for i in range(out.size):
-        out[i] = points[FIELD, columns[first + i]] / (2 * pairs) + applied
+        out[i] = points[FIELD, columns[i]] / (2 * pairs) + applied
     return True
 
 
