@@ -215,3 +215,13 @@ def test_planes_that_differ_only_by_rounding_are_named():
     problem = scattered_problem(0.0, [0.1, 0.15], [0.3, 0.1 + 0.2], [1, -1], 1.0)
     with pytest.raises(RunError, match=r"0 and 1 meet at x = 0.125 L.* exactly the same y"):
         final_positions(problem, 1.0)
+
+
+@pytest.mark.parametrize("stepping", ["explicit", "multirate", "implicit"])
+def test_no_step_leaps_over_an_encounter_in_a_flat_box(stepping):
+    # Two opposite walls that fly apart, and meet again across the edge just below passing stress.
+    height = 0.02
+    load = 0.9999 * 1.4066268 / (2 * np.pi * height)
+    problem = scattered_problem(load, [0.05, -0.05], [0.0, height / 2], [1, -1], height)
+    plus, minus = final_positions(problem, 1.0, stepping=stepping)
+    assert plus - minus == pytest.approx(1, abs=height / 2)

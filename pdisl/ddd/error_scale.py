@@ -34,6 +34,7 @@ class ErrorScale:
         self._planes, self._height = dislocations.planes, dislocations.geometry.height
         self.values = self.allowances = np.empty(layout.local_size)
         self.shortest = math.nan
+        self.flat = self._height < 1
         self._halo = None
         if dislocations.plane_gap:
             self.longest = min(self._planes.narrowest_gap, _LONGEST)
@@ -58,6 +59,18 @@ class ErrorScale:
     def size(self, displacements: Array) -> float:
         """The largest displacement, each measured against its own error scale."""
         return self._layout.maximum(largest_ratio(displacements, self.values))
+
+    def leap(self, displacements: Array) -> float:
+        """How far any two have moved relative to each other, over the most that a step may allow.
+
+        In a flat box they feel each other only within a few heights. Between two encounters no
+        error would keep the steps from growing until they leap over the next.
+        """
+        if not self.flat:
+            return 0.0
+        layout = self._layout
+        ahead = layout.maximum(displacements.max(initial=-math.inf))
+        return (ahead - layout.minimum(displacements.min(initial=math.inf))) / self._height
 
 
 @kernel

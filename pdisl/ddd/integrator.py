@@ -19,6 +19,8 @@ DEFAULT_TOLERANCE = 1e-5
 # A step that is taken back is tried this much shorter. All tries together span 24 decades, which is
 # more than from a hold of hours to a burst.
 RETRY_SHARE, MOST_RETRIES = 0.25, 40
+# The next step aims at this share of the longest leap.
+LEAP_AIM = 0.8
 # The first step, as a share of the time in which the closest neighbours push each other away, and
 # at its longest.
 _FIRST_STEP_SHARE, _LONGEST_FIRST_STEP = 0.05, 1e-2
@@ -164,6 +166,12 @@ class Integrator(StandIn):
     def _stands(self, start: float, rejections: int) -> bool:
         """Whether the step just taken may stay, given the count of rejections before it."""
         ts, positions = self.solver, self._state.array_w
+        if self._error_scale.flat:
+            leap = self._error_scale.leap(positions - self._before.array_r)
+            if leap > 1:
+                return False
+            if leap:
+                ts.setTimeStep(min(ts.getTimeStep(), LEAP_AIM * (ts.getTime() - start) / leap))
         if self.stride:
             shortened = self.getStepRejections() > rejections
             before = self._before.array_r

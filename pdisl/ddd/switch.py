@@ -19,7 +19,10 @@ _SHORTEST_WAIT = 25
 
 @dataclass
 class DiscreteSwitch(Switch):
-    """Goes implicit when stability limits the step. Work is counted in explicit steps."""
+    """Goes implicit when stability limits the step. Multirate steps count as explicit ones here.
+
+    Work is counted in explicit steps.
+    """
 
     shortest_wait = _SHORTEST_WAIT
 

@@ -4,7 +4,14 @@ import math
 from typing import Any
 
 from pdisl.ddd.error_scale import ErrorScale
-from pdisl.ddd.integrator import DEFAULT_TOLERANCE, MOST_RETRIES, PREFIX, RETRY_SHARE, StandIn
+from pdisl.ddd.integrator import (
+    DEFAULT_TOLERANCE,
+    LEAP_AIM,
+    MOST_RETRIES,
+    PREFIX,
+    RETRY_SHARE,
+    StandIn,
+)
 from pdisl.ddd.multirate.scheme import ORDER, Scheme
 from pdisl.ddd.velocity import Velocity
 from pdisl.parallel.petsc import PETSc, destroy
@@ -25,7 +32,7 @@ class MultirateIntegrator(StandIn):
 
     def __init__(self, state: Any, velocity: Velocity, error_scale: ErrorScale) -> None:
         super().__init__(create_ts(state.comm, PREFIX))
-        self._dislocations = velocity.dislocations
+        self._dislocations, self._error_scale = velocity.dislocations, error_scale
         self._scheme = Scheme(velocity, error_scale.longest)
         ts, options = self.solver, PETSc.Options(PREFIX)
         ts.setType("python")
@@ -49,7 +56,8 @@ class MultirateIntegrator(StandIn):
         scheme.begin(time)
         for _ in range(MOST_RETRIES):
             reached, error = scheme.attempt(time, size, *self._tolerances)
-            stands = (error <= 1 if self._adaptive else error < math.inf) and self._move()
+            leap = self._error_scale.leap(scheme.shifts) if error < math.inf else math.inf
+            stands = (error <= 1 or not self._adaptive) and leap <= 1 and self._move()
             if self._reports:
                 self._report(time, size, error, stands)
             factor = max(_SAFETY * error ** (-1 / ORDER), _LEAST_FACTOR) if error else math.inf
@@ -67,7 +75,7 @@ class MultirateIntegrator(StandIn):
         else:
             raise self.stuck(time)
         if self._adaptive and size == wanted:
-            wanted *= min(factor, most)
+            wanted *= min(factor, most, LEAP_AIM / leap if leap else most)
         ts.setTime(time + size)
         ts.setStepNumber(ts.getStepNumber() + 1)
         ts.setTimeStep(min(wanted, self._longest))

@@ -17,6 +17,7 @@ from pdisl.ddd.halo import mean_spacing
 from pdisl.ddd.multirate.clusters import Clusters, X
 from pdisl.ddd.multirate.sweep import END, KEPT_ROWS, MOST_MEMBERS, new_scratch, sweep
 from pdisl.ddd.velocity import Velocity
+from pdisl.parallel.petsc import log_event
 from pdisl.support.arrays import Array
 
 # The Gauss nodes of the sums after each sweep but the last. Their numbers differ, or the last two
@@ -54,7 +55,7 @@ class Scheme:
         # Pairs closer than this are linked.
         self.radius = self.reach
         self._clusters = Clusters(self._dislocations, self.reach)
-        self._scratch = new_scratch()
+        self._scratch, self._event = new_scratch(), log_event("DDDSubsteps")
         self._start, self._velocities = np.split(
             np.empty((1 + max(_NODES), self._dislocations.x.size)), [1]
         )
@@ -78,11 +79,13 @@ class Scheme:
         for nodes, share in zip((*_NODES, 0), _SUBSTEP_SHARES, strict=True):
             times, next_fit, projection = _rule(nodes)
             next_places = np.empty((nodes, table.shape[1]))
+            self._event.begin()
             reached, change = sweep(
                 table, clusters.members, clusters.starts, height, self.strength, step,
                 max(share * allowed, ROUNDING), places, clusters.to_workers(velocities), fit,
                 projection, next_places, kept, self._scratch,
             )  # fmt: skip
+            self._event.end()
             if (reached := layout.minimum(reached)) < 1:
                 return Attempt(reached)
             if nodes:

@@ -2,7 +2,7 @@
 
 u are the members' displacements, and s is the time in lengths of the long step. The method is
 RODAS, an L-stable Rosenbrock scheme of order 4: Hairer and Wanner, "Solving Ordinary Differential
-Equations II", section VI.4.
+Equations II".
 """
 
 import math
