@@ -3,7 +3,7 @@
 Counts are the same on every machine and rank, so a resumed run chooses as an unbroken one does.
 """
 
-from dataclasses import asdict, dataclass, fields
+from dataclasses import dataclass, fields
 from typing import ClassVar
 
 # Cheap steps between two trials. Six doublings make trials that keep failing rare, yet a state that
@@ -26,7 +26,7 @@ class Switch:
     saved: float = 0.0
 
     def memory(self) -> dict[str, float]:
-        return asdict(self)
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def resume(self, memory: dict[str, float]) -> None:
         """A run that was started with another choice of stepping has left no record."""
