@@ -7,7 +7,7 @@ import numpy as np
 from pdisl.continuum.grid import Grid
 from pdisl.parallel.fft import create_fft
 from pdisl.parallel.petsc import MPI, log_event
-from pdisl.physics.mean_field import LayerCoupling, mean_field_symbol, moved
+from pdisl.physics.mean_field import LayerCoupling, Spectra, mean_field_symbol, moved
 from pdisl.physics.scales import Scales
 from pdisl.support.arrays import Array
 
@@ -18,43 +18,55 @@ class MeanField:
     """`own` is ½H[ρ_g] of each layer, `others` the rest of τ_m − τ_e, and `drift` is δ.
 
     All are multiplied by S, as the closure takes them. A lone layer is not `coupled`: the last two
-    stay zero.
+    stay zero. With `steady_apart`, what ρ_tot adds to `others` is in `steady` instead.
     """
 
-    def __init__(self, grid: Grid, scales: Scales) -> None:
+    def __init__(self, grid: Grid, scales: Scales, steady_apart: bool) -> None:
         self._grid = grid
         self.coupled = not scales.lone_layer
+        # A layer's own images have no such part.
+        self.steady_apart = steady_apart and scales.layers > 1
         self._fft = create_fft(grid.row, grid.cells, grid.owned, grid.row_workers)
         modes = self._fft.modes()
         self._symbol = scales.scaled_spacing * mean_field_symbol(modes, grid.cells, shift=0.5)
-        fields = np.zeros((3, grid.faces))
-        self.own, self.others, self.drift = fields
-        self._fields = grid.by_layer(fields[: 3 if self.coupled else 1])
+        fields = np.zeros((4, grid.faces))
+        self.own, self.others, self.drift, self.steady = fields
+        # Those that can differ from zero, as (part, layer, face).
+        self.parts = grid.by_layer(fields[: 3 + self.steady_apart if self.coupled else 1])
         if self.coupled:
             self._coupling = _SharedCoupling(modes.ravel(), scales, grid)
 
     def find(self, net: Array, total: Array) -> None:
         """From ρ_g and ρ_tot, as (layer, cell). A lone layer does not read the second."""
         _FFT.begin()
-        fft, fields = self._fft, self._fields
+        fft, fields = self._fft, self.parts
         spectrum = fft.forward(net)
         if self.coupled:
-            spectra = (
-                spectrum.reshape(len(net), -1).copy(),
-                fft.forward(total).reshape(len(net), -1),
+            spectrum = spectrum.copy()
+            felt = self._felt(
+                *(part.reshape(len(net), -1) for part in (spectrum, fft.forward(total)))
             )
-            _COUPLING.begin()
-            felt = self._coupling.felt(*spectra)
-            _COUPLING.end()
             reach = self._coupling.modes_in_reach
-            felt[..., :reach] *= self._symbol.reshape(-1)[:reach]
             for part, field in zip(felt, fields[1:], strict=True):
+                part[:, :reach] *= self._symbol.reshape(-1)[:reach]
                 fft.backward(part.reshape(spectrum.shape), field[:, 1:])
-            spectrum = spectra[0].reshape(spectrum.shape)
         spectrum *= self._symbol
         fft.backward(spectrum, fields[0, :, 1:])
         fields[..., 0] = self._grid.from_left(fields[..., -1])
         _FFT.end()
+
+    def _felt(self, net: Spectra, total: Spectra) -> list[Spectra]:
+        _COUPLING.begin()
+        if self.steady_apart:
+            nothing = np.zeros(net.shape, complex)
+            others, drift = self._coupling.felt(net, nothing)
+            steady, more_drift = self._coupling.felt(nothing, total)
+            drift += more_drift
+            felt = [others, drift, steady]
+        else:
+            felt = list(self._coupling.felt(net, total))
+        _COUPLING.end()
+        return felt
 
 
 class _SharedCoupling(LayerCoupling):

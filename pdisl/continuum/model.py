@@ -88,12 +88,7 @@ class ContinuumModel(Model):
         self._switch = ContinuumSwitch()
         self._stepping = "imex" if stepping == "auto" and scheme_is_chosen() else stepping
         self._slow = None
-        if (
-            self._stepping != "imex"
-            and scales.lone_layer
-            and not walls
-            and cells <= MOST_CELLS_FOR_SLOW_STEPS
-        ):
+        if self._stepping != "imex" and cells * scales.layers <= MOST_CELLS_FOR_SLOW_STEPS:
             book = self._switch.book_slow_step
             self._slow = SlowSteps(self.ts, grid, self.state, problem, closure, book)
         self._offset = None

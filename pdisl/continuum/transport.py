@@ -41,7 +41,6 @@ class Transport:
         self._per_c0 = 1 / (2 * scales.pairs) if scales.positives and scales.negatives else 0.0
         walls = problem.microstructure.walls
         self.walls = WallFaces(grid, walls) if walls else None
-        self.mean_field = MeanField(grid, scales)
         self._net_density, self._total_density = np.empty((2, *grid.shape))
         self.means, self.jumps = np.empty((2, 2, grid.faces))
         self.density, self.fraction, self.stress = np.empty((3, grid.faces))
@@ -53,6 +52,7 @@ class Transport:
             self.coherence = Coherence(grid, scales)
             self.seen_fraction = self.coherence.fraction
             self.seen_stress = self.coherence.stress
+        self.mean_field = MeanField(grid, scales, steady_apart=self.coherence is not None)
 
     def slip(self, state: Any) -> float:
         return float(self._grid.total(as_cells(state.array_r)["slip"].sum())[0]) / self._grid.cells
@@ -153,6 +153,9 @@ class Transport:
         applied: Array | float = self.spacing * load
         if self._ripple is not None:
             applied = applied + self._ripple
+        if field.steady_apart:
+            # Stick-slip does not move ρ_tot, so dipoles feel its stress as they do the load.
+            applied = applied + field.steady
         others = field.others if field.coupled else None
         if self.coherence:
             state = self._net_density, self.means, self.jumps

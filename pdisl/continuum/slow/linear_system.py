@@ -1,233 +1,100 @@
 """The Jacobian of a backward Euler step, as a PETSc matrix and its preconditioner.
 
-The unknowns are those of `passed`. With the means apart, the system stays regular for any step, and
-a huge slip costs the densities no digits. Two last rows keep the first part free of a mean.
-
-The Jacobian is a band, plus the dense mean field, plus a border. The preconditioner replaces the
-mean field's symbol π|k| by a rational function. Each of its poles is one more unknown at each
-face, which leaves a band for LAPACK, and GMRES takes a few iterations on any grid.
+Layers are coupled by the mean field and by the machine's spring. The matrix has both. The
+preconditioner solves each layer by itself, adds the spring (Sherman and Morrison), and leaves the
+stress between layers to GMRES.
 """
 
-import math
+import functools
 from typing import Any
 
 import numpy as np
-import scipy.fft
-from scipy.linalg import lapack
 
-from pdisl.continuum.slow.slopes import NET, REACH, TOTAL, Slopes
-from pdisl.physics.mean_field import mean_field_symbol
+from pdisl.continuum.grid import Grid
+from pdisl.continuum.mean_field import MeanField
+from pdisl.continuum.slow.layer_system import LayerSystem
+from pdisl.continuum.slow.slopes import NET, TOTAL
+from pdisl.physics.problem import Problem
 from pdisl.support.arrays import Array
 from pdisl.support.compiled import kernel
 
-# Poles this far apart in the wavenumber follow |k| to about a tenth.
-_POLE_RATIO = 6.0
-# The band alone does not hold the means. This part of each row, added to its diagonal, does.
-_SHIFT = 1e-11
+# Sliding layers share a slip by their overstresses. Below this `drag` those are rounding.
+_LEAST_DRAG = 1e-12
 
 
 class LinearSystem:
-    def __init__(self, cells: int) -> None:
-        self.slopes = Slopes.empty(cells)
-        self._cells = cells
-        self._laid_out = False
+    def __init__(self, grid: Grid, problem: Problem, steady_apart: bool) -> None:
+        self._grid, self._problem, self._steady_apart = grid, problem, steady_apart
+        self._shape = len(grid.own_layers), 2 * grid.cells + 2
 
-    def _lay_out(self) -> None:
-        """Left until it is needed, as most runs take no slow step."""
-        cells, self._laid_out = self._cells, True
-        modes = np.arange(cells // 2 + 1)
-        difference = cells * (1 - np.exp(-2j * np.pi * modes / cells))
-        # The stress with which the mean field resists a wave of slip.
-        self._resistance = (mean_field_symbol(modes, cells, shift=0.5) * difference).real
-        self._poles, self._weights = _rational_fit(self._resistance, cells)
-        self._block = block = 2 + self._poles.size
-        # Faces are taken from both ends in turn, which makes the periodic band a plain one.
-        faces = np.arange(cells)
-        self._places = block * np.minimum(2 * faces, 2 * (cells - faces) - 1)
-        self._width = 2 * REACH * block + 1
-        self._band = np.empty((cells * block, 3 * self._width + 1))
-        self._row_scales = np.empty((cells, 2))
-        self._border = np.empty((3, cells, 2))
+    @functools.cached_property
+    def layers(self) -> list[LayerSystem]:
+        """Left until they are needed, as most runs take no slow step."""
+        grid, problem = self._grid, self._problem
+        self._mean_field = MeanField(grid, problem.scales, self._steady_apart)
+        self._changes = np.empty((2, *grid.shape))
+        self._fields = np.zeros((grid.shape[0], 4, grid.cells + 1))
+        self._dragged = np.empty(self._shape)
+        return [
+            LayerSystem(grid.cells, bool(problem.microstructure.walls)) for _ in grid.own_layers
+        ]
 
     def factor(self, step: float, stiffness: float, slip_unit: float, even: bool) -> None:
-        """For the present `slopes`. In an `even` box only the two means are solved for."""
-        if not self._laid_out:
-            self._lay_out()
-        slopes, border = self.slopes, self._border
-        self._per_step, self._even = 1 / step, even
-        border[0] = 1.0, 0.0
-        np.multiply(slopes.by_load, stiffness, out=border[1])
-        border[1, :, NET] += self._per_step
-        border[1] *= slip_unit
-        np.negative(slopes.by_mean_excess, out=border[2])
-        if even:
-            return
-        _fill_band(
-            slopes,
-            self._per_step,
-            self._poles,
-            self._weights,
-            self._places,
-            self._band,
-            self._row_scales,
-        )
-        width = self._width
-        self._factors, self._pivots, _ = lapack.dgbtrf(self._band.T, width, width, overwrite_ab=1)
-        self._answers = self._solve_band(border)
-        complement = _border_rows(self._answers, slopes.of_mean_excess)
-        complement[2, 2] += 1.0
-        self._complement = lapack.dgetrf(complement.T)[:2]
+        """For the layers' present slopes. `stiffness` is against the mean slip of all layers."""
+        self._stiffness = stiffness / self._grid.layers
+        self._share_a_spring = bool(stiffness) and self._grid.layers > 1
+        for layer in self.layers:
+            layer.factor(step, self._stiffness, slip_unit, even)
+        if self._share_a_spring:
+            drag = np.zeros(self._shape[1])
+            drag[NET:-2:2] = 1 / step
+            for layer, dragged in zip(self.layers, self._dragged, strict=True):
+                layer.solve(drag, dragged)
+            drags = self._dragged[:, -1]
+            self._readiness = 1 / np.copysign(np.maximum(abs(drags), _LEAST_DRAG), drags)
+            self._all_readiness = self._grid.total(self._readiness.sum())[0]
 
     def mult(self, matrix: Any, vector: Any, product: Any) -> None:
-        given = vector.array_r
-        passed = given[:-2].reshape(-1, 2)
-        spectrum = scipy.fft.rfft(passed[:, NET]) * self._resistance
-        resistance = scipy.fft.irfft(spectrum, self._cells)
-        _multiply(self.slopes, self._border, self._per_step, given, resistance, product.array_w)
+        grid, field = self._grid, self._mean_field
+        given, out = vector.array_r.reshape(self._shape), product.array_w.reshape(self._shape)
+        _find_changes(given, grid.cells / self._problem.scales.scaled_spacing, self._changes)
+        field.find(self._changes[NET], self._changes[TOTAL])
+        self._fields[:, : len(field.parts)] = field.parts.swapaxes(0, 1)
+        loads = np.zeros(len(given))
+        if self._share_a_spring:
+            loads = self._stiffness * (given[:, -1] - grid.total(given[:, -1].sum())[0])
+        for number, layer in enumerate(self.layers):
+            layer.multiply(given[number], self._fields[number], loads[number], out[number])
 
     def apply(self, pc: Any, residual: Any, correction: Any) -> None:
-        given, out = residual.array_r, correction.array_w
-        rest, means = _without_means(given, self._border[1])
-        if self._even:
-            out[:-2], out[-2:] = 0.0, means
-            return
-        answer = self._solve_band(rest)
-        excess = _border_rows(answer, self.slopes.of_mean_excess)[0]
-        excess[:2] -= given[-2:]
-        amounts = lapack.dgetrs(*self._complement, excess)[0]
-        out[:-2] = answer.ravel() - amounts @ self._answers.reshape(3, -1)
-        out[-2:] = means + amounts[:2]
+        given, out = residual.array_r.reshape(self._shape), correction.array_w.reshape(self._shape)
+        for number, layer in enumerate(self.layers):
+            layer.solve(given[number], out[number])
+        if self._share_a_spring:
+            self._add_spring(out)
 
-    def _solve_band(self, sides: Array) -> Array:
-        padded = _pad(sides, self._row_scales, self._places, self._block)
-        width = self._width
-        solved = lapack.dgbtrs(self._factors, width, width, padded.T, self._pivots, overwrite_b=1)
-        return _unpad(solved[0].T, self._places)
+    def _add_spring(self, out: Array) -> None:
+        """Each layer has been solved with the spring to itself.
 
-
-def _rational_fit(resistance: Array, cells: int) -> tuple[Array, Array]:
-    """Poles α and weights w for Σ w L/(L + α) + w_last L, where −L is the second difference."""
-    from scipy.optimize import nnls  # Slow to import, and fast runs never get here.
-
-    count = math.ceil(math.log(resistance.size) / math.log(_POLE_RATIO))
-    angles = 2 * np.pi * np.arange(1, resistance.size) / cells
-    poles = np.geomspace(angles[0], angles[-1], count, endpoint=False) ** 2 * 2
-    sampled = np.unique(np.geomspace(1, angles.size, 100).astype(int))
-    second = (2 * np.sin(angles[sampled - 1, None] / 2)) ** 2
-    terms = np.hstack([second / (second + poles), second]) / resistance[sampled, None]
-    return poles, nnls(terms, np.ones(sampled.size))[0]
+        The slip o of the others lowers its slip by (1 − drag) o. Its `drag` is the part of a push
+        that friction takes and the spring does not: 1 if it is locked, and tiny if it creeps.
+        """
+        grid, readiness, alone = self._grid, self._readiness, out[:, -1].copy()
+        whole = grid.total(readiness @ alone)[0] / (self._all_readiness - (grid.layers - 1))
+        others = (whole - alone) * readiness
+        out += self._dragged * others[:, None]
+        slips = whole - others
+        # The spring feels the sum, which must not have the rounding of its parts.
+        out[:, -1] = slips + (whole - grid.total(slips.sum())[0]) * readiness / self._all_readiness
 
 
 @kernel
-def _add(band: Array, row: int, column: int, value: float) -> None:
-    """`band` is LAPACK's general band storage, transposed."""
-    band[column, 2 * (band.shape[1] // 3) + row - column] += value
-
-
-@kernel
-def _fill_band(
-    slopes: Slopes,
-    per_step: float,
-    poles: Array,
-    weights: Array,
-    places: Array,
-    band: Array,
-    row_scales: Array,
-) -> None:
-    band[:] = 0.0
-    cells = places.size
-    for i in range(cells):
-        here, before, after = places[i], places[i - 1], places[(i + 1) % cells]
-        for flux in range(2):
-            row, nearby = here + flux, slopes.nearby[i, flux]
-            size = per_step + abs(slopes.by_internal_stress[i, flux]) * cells
-            for k in range(2 * REACH + 1):
-                size += abs(nearby[k, TOTAL]) + abs(nearby[k, NET])
-            row_scales[i, flux] = scale = 1 / size
-            _add(band, row, row, per_step * scale + _SHIFT)
-            for k in range(2 * REACH + 1):
-                column = places[(i + k - REACH) % cells]
-                _add(band, row, column + TOTAL, -scale * nearby[k, TOTAL])
-                _add(band, row, column + NET, -scale * nearby[k, NET])
-            mobility = scale * slopes.by_internal_stress[i, flux]
-            for column, weight in ((before, -1.0), (here, 2.0), (after, -1.0)):
-                _add(band, row, column + NET, mobility * weights[-1] * weight)
-            for pole in range(poles.size):
-                _add(band, row, here + NET, mobility * weights[pole])
-                _add(band, row, here + 2 + pole, -mobility * weights[pole])
-        for pole in range(poles.size):
-            row = here + 2 + pole
-            _add(band, row, here + NET, -poles[pole])
-            _add(band, row, row, 2 + poles[pole])
-            _add(band, row, before + 2 + pole, -1.0)
-            _add(band, row, after + 2 + pole, -1.0)
-
-
-@kernel
-def _without_means(residual: Array, by_mean_slip: Array) -> tuple[Array, Array]:
-    """Give the residual's means to the two mean unknowns, as the band would magnify them."""
-    cells = len(by_mean_slip)
-    slip = residual[NET:-2:2].sum() / by_mean_slip[:, NET].sum()
-    rest = np.empty((1, cells, 2))
-    for i in range(cells):
-        for flux in range(2):
-            rest[0, i, flux] = residual[2 * i + flux] - slip * by_mean_slip[i, flux]
-    total = rest[0, :, TOTAL].mean()
-    rest[0, :, TOTAL] -= total
-    return rest, np.array([total, slip])
-
-
-@kernel
-def _pad(sides: Array, row_scales: Array, places: Array, block: int) -> Array:
-    padded = np.zeros((len(sides), block * places.size))
-    for side in range(len(sides)):
-        for i in range(places.size):
-            for flux in range(2):
-                padded[side, places[i] + flux] = sides[side, i, flux] * row_scales[i, flux]
-    return padded
-
-
-@kernel
-def _unpad(padded: Array, places: Array) -> Array:
-    sides = np.empty((len(padded), places.size, 2))
-    for side in range(len(sides)):
-        for i in range(places.size):
-            for flux in range(2):
-                sides[side, i, flux] = padded[side, places[i] + flux]
-    return sides
-
-
-@kernel
-def _border_rows(passed: Array, of_mean_excess: Array) -> Array:
-    """For each set of what has passed: its two means, and the change of the mean of |ρ_g|."""
-    rows, cells = np.zeros((len(passed), 3)), passed.shape[1]
-    for side in range(len(passed)):
+def _find_changes(passed: Array, scale: float, changes: Array) -> None:
+    """Of ρ_tot and ρ_g, as (flux, layer, cell)."""
+    _, layers, cells = changes.shape
+    for layer in range(layers):
         for i in range(cells):
+            before = 2 * (i - 1 if i else cells - 1)
             for flux in range(2):
-                rows[side, flux] += passed[side, i, flux] / cells
-                rows[side, 2] += of_mean_excess[i, flux] * passed[side, i, flux]
-    return rows
-
-
-@kernel
-def _multiply(
-    slopes: Slopes, border: Array, per_step: float, given: Array, resistance: Array, out: Array
-) -> None:
-    cells = resistance.size
-    total = net = excess = 0.0
-    for i in range(cells):
-        total, net = total + given[2 * i + TOTAL], net + given[2 * i + NET]
-        for flux in range(2):
-            excess += slopes.of_mean_excess[i, flux] * given[2 * i + flux]
-    out[-2], out[-1] = total / cells, net / cells
-    for i in range(cells):
-        for flux in range(2):
-            value = per_step * given[2 * i + flux]
-            value += slopes.by_internal_stress[i, flux] * resistance[i]
-            value += border[0, i, flux] * given[-2] + border[1, i, flux] * given[-1]
-            value += border[2, i, flux] * excess
-            for k in range(2 * REACH + 1):
-                j = 2 * ((i + k - REACH) % cells)
-                value -= slopes.nearby[i, flux, k, TOTAL] * given[j + TOTAL]
-                value -= slopes.nearby[i, flux, k, NET] * given[j + NET]
-            out[2 * i + flux] = value
+                rise = passed[layer, before + flux] - passed[layer, 2 * i + flux]
+                changes[flux, layer, i] = scale * rise

@@ -4,7 +4,8 @@ Backward Euler is exact where the state only follows the load, and it cannot ove
 lock, as every scheme with more stages can. The difference between the halves and the whole is the
 error estimate, and adding it makes the step second order (Richardson extrapolation).
 
-The system is a band, whose solve does not divide well, so one rank takes the whole step.
+A layer's system is a band, whose solve does not divide well. So ranks share the layers, and of
+those that share one layer, the first takes its step.
 """
 
 import math
@@ -13,10 +14,10 @@ from typing import Any
 
 import numpy as np
 
-from pdisl.continuum.grid import CELL, FIELDS, Grid, densities_of
+from pdisl.continuum.grid import Grid, densities_of
 from pdisl.continuum.integrator import PREFIX
 from pdisl.continuum.slow.backward_euler import BackwardEuler, Tolerances
-from pdisl.continuum.slow.passed import sizes
+from pdisl.continuum.slow.passed import mean_slip, sizes
 from pdisl.parallel.petsc import PETSc, log_event
 from pdisl.physics.closures.interface import Closure
 from pdisl.physics.loads import History
@@ -54,14 +55,15 @@ class SlowSteps:
     ) -> None:
         """`book` is told the length and the work of each step."""
         self._book = book
-        self._jacobian_work = _JACOBIAN_WORK * grid.cells / (grid.cells + _OVERHEAD_CELLS)
-        self._ts, self._comm, self._state = ts, grid.comm, state
-        self._counts = grid.comm.allgather(len(FIELDS) * len(grid.owned))
-        self._solver = BackwardEuler(problem, grid.cells, closure) if grid.comm.rank == 0 else None
-        self._cells = np.empty(grid.cells if self._solver else 0, CELL)
+        cells = grid.cells * grid.layers
+        self._jacobian_work = _JACOBIAN_WORK * cells / (cells + _OVERHEAD_CELLS)
+        self._ts, self._grid, self._state = ts, grid, state
+        self._solver = None
+        if grid.row.rank == 0:
+            self._solver = BackwardEuler(grid.column, problem, grid.cells, closure)
         options = PETSc.Options(PREFIX)
         self._longest = options.getReal("ts_adapt_dt_max", math.inf)
-        self._watched = options.getBool("ts_adapt_monitor", False)
+        self._watched = options.getBool("ts_adapt_monitor", False) and grid.comm.rank == 0
         self._rejections = self._iterations = self._linear_iterations = 0
         # The slip rate at the end of the last slow step, and that step's number.
         self._slip_rate, self._last_step = 0.0, -2.0
@@ -90,13 +92,13 @@ class SlowSteps:
 
     def step(self) -> None:
         _STEP.begin()
-        ts, comm, outcome = self._ts, self._comm, np.empty(7)
-        time, whole = ts.getTime(), (self._cells.view(float), self._counts)
-        comm.Gatherv(self._state.array_r, whole)
-        if self._solver:
-            outcome[:] = self._advance(self._solver, time, min(ts.getTimeStep(), self._longest))
-        comm.Bcast(outcome)
-        comm.Scatterv(whole, self._state.array_w)
+        ts, outcome = self._ts, np.empty(7)
+        time, step = ts.getTime(), min(ts.getTimeStep(), self._longest)
+        with self._grid.whole_layers(self._state.array_w) as numbers:
+            if self._solver:
+                self._cells = self._solver.grid.cells_in(numbers)
+                outcome[:] = self._advance(self._solver, time, step)
+        self._grid.comm.Bcast(outcome)
         taken, proposed, self._slip_rate = outcome[:3].tolist()
         self._last_step = float(ts.getStepNumber())
         rejections, residuals, iterations, linear_iterations = outcome[3:].tolist()
@@ -138,7 +140,7 @@ class SlowSteps:
         self, solver: BackwardEuler, time: float, step: float
     ) -> tuple[Array, float, float]:
         """What passes the faces, the slip rate at the end, and the error over the tolerance."""
-        history, tolerances = self._history, self._tolerances
+        grid, history, tolerances = solver.grid, self._history, self._tolerances
         start = solver.start_from(self._cells, history, time, tolerances)
         first = solver.solve(start, step / 2, solver.even_slip(self._slip_rate * step / 2))
         if first is None:
@@ -150,27 +152,32 @@ class SlowSteps:
         if second is None:
             return _FAILED
         halves = first + second
-        halves[-2] /= 2
+        halves[:, -2] /= 2
         whole = solver.solve(start, step, halves, settle=False)
         if whole is None:
             return _FAILED
-        densities, slips = map(_after_extrapolation, sizes(halves - whole), sizes(halves))
+        densities, slips = map(
+            _after_extrapolation, sizes(grid, halves - whole), sizes(grid, halves)
+        )
+        early, late = mean_slip(grid, first), mean_slip(grid, second)
         if self._last_step == self._ts.getStepNumber() - 1:
             # Simpson's rule sees sliding that ended before the middle. A spring damps that error.
-            curvature = self._slip_rate * step / 2 - 2 * first[-1] + second[-1]
+            curvature = self._slip_rate * step / 2 - 2 * early + late
             slips = max(slips, abs(curvature) / 3 / (1 + solver.stiffness * step))
-        slip = start.slip + halves[-1]
+        slip = start.slip + (early + late)
         of_slip = tolerances.of_slip(max(abs(start.slip), abs(slip)))
-        loads = start.load, middle.load, history.stress(time + step, slip)
-        bulge = (loads[1] - loads[0]) * second[-1] - (loads[2] - loads[1]) * first[-1]
+        loads = start.load, middle.load, solver.load(history, time + step, slip)
+        bulge = (loads[1] - loads[0]) * late - (loads[2] - loads[1]) * early
         work = abs(bulge) / 2 / (_WORK_TOLERANCE * max(*map(abs, loads), 1e-300))
         passed = 2 * halves - whole
-        # Beside an empty region the mean error says too little: dips below zero would add up.
-        lowest = densities_of(solver.moved(self._cells, passed)).min()
-        dip = min(densities_of(self._cells).min(), 0.0) - lowest
-        densities = max(densities, dip / _DIP_TOLERANCE)
+        if not solver.walls:
+            # Beside an empty region the mean error says too little: dips below zero would add up.
+            # Between walls they are refilled.
+            states = self._cells, solver.moved(self._cells, passed)
+            before, after = grid.largest(*(-densities_of(cells).min() for cells in states))
+            densities = max(densities, (after - max(before, 0.0)) / _DIP_TOLERANCE)
         error = max(densities / tolerances.density, max(slips, work) / of_slip)
-        return passed, 2 * second[-1] / step, error if math.isfinite(error) else math.inf
+        return passed, 2 * late / step, error if math.isfinite(error) else math.inf
 
 
 def _after_extrapolation(difference: float, change: float) -> float:
