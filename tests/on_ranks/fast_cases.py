@@ -118,6 +118,7 @@ def main(comm):
         for height in (None, 1.0, 0.02, 60.0)
     }
     errors["sparse"] = error_on_ranks(comm, "random", 1200, 1e3)
+    errors["tight cluster"] = error_on_ranks(comm, "cluster", 1500, 1e-4, positive=1.0)
     errors["one sign"] = error_on_ranks(comm, "random", 1200, 1.0, positive=1.0)
     for count in (2, 3, 5):
         errors[f"only {count}"] = error_on_ranks(comm, "random", count, 1.0)

@@ -21,7 +21,7 @@ from pdisl.support.simd import WIDTH
 # The error allowed, as a part of the largest stress.
 ACCURACY = 1e-8
 # Series end once their terms have fallen by exp(−decay). The finest is at the level of rounding.
-_USUAL_DECAY, _FINEST_DECAY = 20.0, 33.0
+_USUAL_DECAY, _FINEST_DECAY = 21.0, 33.0
 
 
 class FastSum(Interaction):
@@ -60,7 +60,8 @@ class FastSum(Interaction):
         if self._decay == _FINEST_DECAY:
             return
         sizes = np.array([largest, self._tree.error_scale()])
-        if self._domains:
+        if self._others:
+            sizes[1] = max(sizes[1], self._others.tree.error_scale())
             self._comm.Allreduce(MPI.IN_PLACE, sizes, MPI.MAX)
         needed = math.log(sizes[1] / ACCURACY / sizes[0]) if sizes[0] > 1e-200 else math.inf
         if needed > self._decay:

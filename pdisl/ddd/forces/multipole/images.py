@@ -27,6 +27,9 @@ _MOST_IMAGES = 32
 PAIR_COLUMNS = 4
 OWN, OTHER, SHIFT, IMAGES = range(PAIR_COLUMNS)
 PLACES, WEIGHTS = range(2)
+# Half the shift of an image in x and y, and its weight. Each of two points takes one half, which
+# rounds neither of a close pair across the edge of the box.
+Image = tuple[float, float, float]
 
 
 class Periods(NamedTuple):

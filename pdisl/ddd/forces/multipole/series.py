@@ -30,6 +30,7 @@ from pdisl.ddd.forces.multipole.cells import (
     Y,
     enclose,
 )
+from pdisl.ddd.forces.multipole.images import Image
 from pdisl.support.arrays import Array
 from pdisl.support.compiled import kernel
 from pdisl.support.simd import (
@@ -146,8 +147,7 @@ def hand_downwards(cells: Array, locals_: Array, blocks: Array, scratch: Array) 
     cells, locals_, blocks = borrowed(cells), borrowed(locals_), borrowed(blocks)
     for cell in range(cells.shape[0]):
         if not cells[cell, LEFT]:
-            x, y = cells[cell, CENTRE + X], cells[cell, CENTRE + Y]
-            evaluate(locals_, cell, x, y, cells[cell, RADIUS], 0.0, cells, cell, blocks)
+            evaluate(locals_, cells, cell, (0.0, 0.0, 0.0), cells, cell, blocks)
             continue
         for side in range(LEFT, RIGHT + 1):
             child = cell + int(cells[cell, side])
@@ -167,19 +167,15 @@ def hand_downwards(cells: Array, locals_: Array, blocks: Array, scratch: Array) 
 
 @kernel
 def evaluate(
-    series: Array,
-    row: int,
-    centre_x: float,
-    centre_y: float,
-    radius: float,
-    weight: float,
-    cells: Array,
-    leaf: int,
-    blocks: Array,
+    series: Array, sources: Array, row: int, image: Image, cells: Array, leaf: int, blocks: Array
 ) -> None:
-    """Add a series to a leaf's fields: `weight` times a multipole one, or else a local one."""
+    """Add to a leaf's fields a multipole series from `image`, or a local one if that is all 0."""
+    half_x, half_y, weight = image
+    centre_x, centre_y = sources[row, CENTRE + X] + half_x, sources[row, CENTRE + Y] + half_y
+    radius = sources[row, RADIUS]
     for block in range(int(cells[leaf, FIRST]), int(cells[leaf, STOP])):
-        dx, dy = load(blocks, block, BLOCK_X) - centre_x, load(blocks, block, BLOCK_Y) - centre_y
+        dx = (load(blocks, block, BLOCK_X) - half_x) - centre_x
+        dy = (load(blocks, block, BLOCK_Y) - half_y) - centre_y
         if weight:
             inverse = 1.0 / (dx * dx + dy * dy)
             real, imaginary = dx * inverse, (0.0 - dy) * inverse

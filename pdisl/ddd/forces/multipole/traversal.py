@@ -30,6 +30,7 @@ from pdisl.ddd.forces.multipole.images import (
     PLACES,
     SHIFT,
     WEIGHTS,
+    Image,
     Periods,
     split,
 )
@@ -40,9 +41,6 @@ from pdisl.support.simd import Vector, borrowed, broadcast, element, load, store
 
 # Cells, blocks, multipole series and local series.
 Tables = tuple[Array, Array, Array, Array]
-# Half the shift of an image in x and y, and its weight. Each of two points takes one half, which
-# rounds neither of a close pair across the edge of the box.
-Image = tuple[float, float, float]
 # The series for C starts later than that for A, and converges like a derivative.
 _SPARE_TERMS = 3
 
@@ -105,11 +103,7 @@ def interact(
                     _add_pairs(blocks, span, other_blocks, other_span, (x, y, weight), itself)
                 else:
                     # Another rank sent only its series, which holds at each of our points.
-                    evaluate(
-                        other_multipoles, b, others[b, CENTRE + X] + 2 * x,
-                        others[b, CENTRE + Y] + 2 * y, other_radius, weight, cells, a,
-                        blocks,
-                    )  # fmt: skip
+                    evaluate(other_multipoles, others, b, (x, y, weight), cells, a, blocks)
 
 
 @kernel

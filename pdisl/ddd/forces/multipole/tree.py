@@ -94,11 +94,11 @@ class Tree:
         """An estimate of the fields' largest error, over exp(−decay).
 
         The errors from a cell's points add up at random, but for those of its net sign. The factors
-        are about twice the most that lattices, walls, clusters and sparse boxes have shown.
+        make it over twice the largest error seen in lattices, walls, rows and sparse boxes.
         """
         parents = np.flatnonzero(self.cells[:, LEFT])
-        strengths = 5 * np.sqrt(self.cells[parents, COUNT]) + abs(self.multipoles[parents, 0]) / 8
-        return (strengths / self.cells[parents, RADIUS]).max(initial=40 / self.periods.short)
+        strengths = 10 * np.sqrt(self.cells[parents, COUNT]) + abs(self.multipoles[parents, 0]) / 2
+        return (strengths / self.cells[parents, RADIUS]).max(initial=200 / self.periods.short)
 
     def tables(self) -> Tables:
         return self.cells, self.blocks, self.multipoles, self.locals
