@@ -27,13 +27,11 @@ from scipy.integrate import solve_ivp
 
 from pdisl.ddd.forces.choice import choose_interaction
 from pdisl.ddd.forces.direct import DirectSum
-from pdisl.ddd.forces.multipole.essential import ROOT_BYTES
 from pdisl.parallel.petsc import PETSc
 from pdisl.support.arrays import Array
 
 RANKS_SCRIPT = Path(__file__).with_name("ddd_ranks.py")
 PER_RANK = 2000
-SUMS_IN_A_STEP = 7
 # Absolute tolerances with which solve_ivp is about as accurate as our default, and no more so.
 RK45_TOLERANCE, BDF_TOLERANCE = 3e-9, 1e-7
 
@@ -244,23 +242,14 @@ def _many_ranks(most: int) -> Iterator[Row]:
         name = f"DDD on {ranks} ranks: difference from 1 rank"
         yield Row(f"{name}, both sums", found["sum error"], 1e-10, at_least=False)
         yield Row(f"{name}, explicit and implicit run", found["run error"], 1e-6, at_least=False)
-    half, sent = most // 2, {}
-    for summation, ranks in (("direct", half), ("fast", half), ("fast", most)):
-        name = f"DDD {summation} sum on {ranks} ranks: kB that a rank sends in a step"
-        messages, size = sent[summation, ranks] = _traffic(summation, ranks)
+    for summation in ("direct", "fast"):
+        name = f"DDD {summation} sum on {most // 2} ranks: kB that a rank sends in a step"
+        messages, size = _traffic(summation, most // 2)
         if not messages:
             yield Row(name, math.nan, None, note="skipped: only Open MPI counts its messages")
             return
         note = f"{messages:.0f} messages; the busiest rank, with {PER_RANK:,} dislocations on each"
         yield Row(name, size / 1e3, None, at_least=False, note=note)
-    # Only the gather of the slices' summaries and the reductions grow: the bytes of the first by
-    # a fixed size for each rank, and the messages of both with the logarithm of the ranks.
-    messages, size = sent["fast", most]
-    messages += (messages - sent["fast", half][0]) * math.log2(1000 / most)
-    size += SUMS_IN_A_STEP * ROOT_BYTES * (1000 - most)
-    name = "DDD fast sum on 1,000 ranks: kB that a rank sends in a step"
-    note = f"a projection, not a measurement; {messages:.0f} messages"
-    yield Row(name, size / 1e3, None, at_least=False, note=note)
 
 
 def _traffic(summation: str, ranks: int) -> Array:
