@@ -228,6 +228,11 @@ class ContinuumModel(Model):
                 f"{cells} cells have too few factors to share the FFT among {ranks} ranks, "
                 f"which costs time and memory; {below} or {above} cells would do"
             )
+        if self._walls and self._has_dipoles and self._walls.thickness * cells < 1:
+            notes.append(
+                "the walls are thinner than a cell: where opposite signs press on the two sides of "
+                "one, the slip grows with the number of cells. Give walls.thickness a few cells"
+            )
         if self._ill_posed:
             notes.append(
                 "with c0 = 0 the equations are ill-posed inside the unstable band, which this "

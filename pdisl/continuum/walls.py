@@ -21,14 +21,14 @@ _FEWEST_CELLS_IN_A_GRAIN = 4
 
 class WallFaces:
     def __init__(self, grid: Grid, walls: Walls) -> None:
-        self._grid, self._walls = grid, walls
+        self._grid, self.thickness = grid, walls.thickness
         self._middles = middles = (np.array(walls.x) + 0.5) * grid.cells
         reach = walls.thickness * grid.cells / 2
         self._sides = np.floor([middles - reach + 0.5, middles + reach + 0.5]).astype(int)
         first, last = self._sides
         # The first cell of each, and their number.
         self.grains = np.array([last, np.append(first[1:], first[0] + grid.cells) - last]).T.copy()
-        self._check()
+        self._check(walls)
         faces = np.arange(grid.owned.start - 1, grid.owned.stop + 2)
         # For this rank's faces of one layer, and one more on each side.
         self.open_around = around = ~self._locate(faces)[1]
@@ -79,15 +79,15 @@ class WallFaces:
         wall = np.searchsorted(first, turned, "right") - 1
         return wall, turned <= last[wall], turned - first[wall]
 
-    def _check(self) -> None:
+    def _check(self, walls: Walls) -> None:
         cells = self._grid.cells
         if self.grains[:, 1].min() < _FEWEST_CELLS_IN_A_GRAIN:
-            x = np.array(self._walls.x)
-            width = np.diff(x, append=x[0] + 1).min() - self._walls.thickness
+            x = np.array(walls.x)
+            width = np.diff(x, append=x[0] + 1).min() - walls.thickness
             raise InputError(
                 f"continuum.cells = {cells}: fewer than {_FEWEST_CELLS_IN_A_GRAIN} cells lie "
                 f"between two walls that are {width:.3g} L apart. Use at least "
-                f"{np.ceil((_FEWEST_CELLS_IN_A_GRAIN + 1) / width):.0f} cells, or run DDD alone."
+                f"{(_FEWEST_CELLS_IN_A_GRAIN + 1) / width:.0f} cells, or run DDD alone."
             )
 
 
