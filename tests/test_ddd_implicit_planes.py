@@ -22,7 +22,7 @@ from test_ddd_jacobians import differenced
 import pdisl
 from pdisl.ddd.dislocations import Dislocations
 from pdisl.ddd.forces.all_pairs import AllPairs
-from pdisl.ddd.implicit import newton
+from pdisl.ddd.implicit import fallback, newton
 from pdisl.parallel.petsc import MPI
 from pdisl.physics.loads import Machine, Ramp
 from pdisl.runfile import shipped
@@ -95,10 +95,13 @@ def test_under_a_slow_machine_every_long_step_ends_in_a_stable_balance(solver):
 
 def test_a_resume_is_exact_while_many_dislocations_fall_back_on_the_factorisation(monkeypatch):
     monkeypatch.setattr(newton, "_MOST_FOR_DENSE", 4)
+    # Else so few would never go back to iterating.
+    monkeypatch.setattr(fallback, "_WORK_OF_PRODUCT", 0)
     problem = stick_slip(4 * HOUR, 4)
     with solving(problem) as run:
         flags = [
-            run.model.memory()["falls_back"] for _ in follow(run, problem.load.history, HOUR / 2)
+            np.sign(run.model.memory()["factorised_from"])
+            for _ in follow(run, problem.load.history, HOUR / 2)
         ]
     assert {-1, 1} <= set(np.diff(flags))
     assert restarts_agree(problem, HOUR / 2, 11)[0]

@@ -22,6 +22,13 @@ _DIAGONAL_MARGIN = 1 + 1e-13
 _LARGEST = PETSc.NormType.INFINITY
 # The rows of a table of all dislocations. Its spare columns are zero, so they count as held.
 _X, _Y, _SIGN, _MOBILITY, _RIPPLE, _ROWS = range(6)
+# At this count a factorisation takes as long as two pair sums.
+_EVEN_COUNT = 50
+
+
+def factorisation_work(count: int) -> int:
+    """In pair sums."""
+    return 1 + int((count / _EVEN_COUNT) ** 1.5)
 
 
 class DenseJacobian:

@@ -5,8 +5,7 @@ sees it, at the cost of one pair sum for each product, preconditioned with the n
 part, which holds the stiffness. On several ranks that is solved by additive Schwarz, whose overlap
 brings in each dislocation's partner on another plane whichever rank holds it.
 
-Those products are finite differences, too coarse for the slowest motions of a very long step. Where
-such steps begin to fail, some thousands of dislocations are therefore factorised too.
+Where that begins to do badly, `Fallback` has some thousands of dislocations factorised too.
 """
 
 import math
@@ -15,7 +14,8 @@ from typing import Any
 import numpy as np
 
 from pdisl.ddd.error_scale import ErrorScale, largest_ratio
-from pdisl.ddd.implicit.dense import DenseJacobian
+from pdisl.ddd.implicit.dense import DenseJacobian, factorisation_work
+from pdisl.ddd.implicit.fallback import Fallback
 from pdisl.ddd.implicit.growth import fastest_growth
 from pdisl.ddd.implicit.linearised import Linearised
 from pdisl.ddd.implicit.neighbours import NearJacobian
@@ -25,10 +25,6 @@ from pdisl.support.arrays import Array
 
 # About here a factorisation, which grows like the count cubed, costs as much as iterating.
 _MOST_FOR_DENSE = 600
-# Here one takes about a second, and 70 MB on every rank.
-_MOST_FOR_FALLBACK = 4096
-# A step counts as very long beyond this many times that in which a product's error could matter.
-_VERY_LONG = 100
 # Newton's method stops at this part of the error that a step is allowed.
 _NEWTON_SHARE = 0.1
 # A stage that needs more iterations is cheaper in a shorter step.
@@ -47,9 +43,9 @@ _FAST_CONTRACTION = 0.05
 _MOST_PUSH_FOR_OLD_FACTORS = 1e3
 # Corrections that shrink less than this are rounding, or are no guide to those that follow.
 _SLOW_CONTRACTION = 0.5
-# Work is counted in pair sums. A sum comes with a solve that costs as much again. A factorisation
-# costs 1 + (count / _EVEN_COUNT)^1.5, and finding and factorising the near part _NEAR_WORK.
-_SUM_WORK, _EVEN_COUNT, _NEAR_WORK = 2, 50, 50
+# Work is counted in pair sums. A sum comes with a solve that costs as much again. Finding and
+# factorising the near part costs _NEAR_WORK.
+_SUM_WORK, _NEAR_WORK = 2, 50
 _REASONS = PETSc.SNES.ConvergedReason
 
 
@@ -83,15 +79,13 @@ class NewtonSolver:
         snes.setConvergenceTest(self._converged)
         ksp = snes.getKSP()
         ksp.setTolerances(rtol=_KRYLOV_TOLERANCE, max_it=_MOST_KRYLOV_ITERATIONS)
-        self._krylov, self._fallback = ksp, None
-        # Each is None while the other is in use. Both are kept once they have been made.
+        # Only one of the two is in use at a time.
         self._dense: DenseJacobian | None = None
         self._near: NearJacobian | None = None
-        self._kept_near: NearJacobian | None = None
-        # Whether the next step is to be factorised although there are many dislocations.
-        self.falls_back = False
+        self._krylov, self._kept_near = ksp, self._near
         chosen = PETSc.Options(ts.getOptionsPrefix()).hasName("pc_type")
-        self._may_fall_back = _MOST_FOR_DENSE < state.getSize() <= _MOST_FOR_FALLBACK and not chosen
+        allowed = state.getSize() > _MOST_FOR_DENSE and not chosen
+        self.fallback = Fallback(velocity, error_scale, self._linearised, allowed)
         if state.getSize() <= _MOST_FOR_DENSE and not chosen:
             ksp.setType("preonly")
             self._dense = DenseJacobian(velocity, ksp.getPC())
@@ -104,7 +98,8 @@ class NewtonSolver:
         """Keep nothing from earlier steps, which a restarted run would not have."""
         self._allowed_errors = allowed_errors
         self._stale, self.met_instability, self._least_shift = True, False, 0.0
-        if self._may_fall_back and self.falls_back != bool(self._dense):
+        self.fallback.begin_step()
+        if self._kept_near and self.fallback.active != bool(self._dense):
             self._change_solver()
         # A Krylov method of the user's choice needs a preconditioner that is linear.
         if self._dense and self._ts.getSNES().getKSP().getType() == "preonly":
@@ -123,13 +118,6 @@ class NewtonSolver:
         self.unstable = False
         self.stages.clear()
 
-    def end_step(self, length: float, shortened: bool) -> None:
-        """Decide whether the next step falls back on the factorisation."""
-        pairs, shortest = self._velocity.dislocations.geometry.pairs, self._error_scale.shortest
-        unseen_rate = self._linearised.relative_error / (2 * math.pi * pairs * shortest**2)
-        very_long = self._may_fall_back and length * unseen_rate > _VERY_LONG
-        self.falls_back = very_long and (self.falls_back or shortened)
-
     def ends_unstable(self) -> bool:
         """Whether a disturbance of the last stage grows faster than the step can follow."""
         if self._near and self.stages:
@@ -143,6 +131,7 @@ class NewtonSolver:
     def mult(self, _: Any, direction: Any, out: Any) -> None:
         """PETSc calls this for the product with shift − ∂v/∂x."""
         self.work += _SUM_WORK
+        self.fallback.products += 1
         values, product = direction.array_r, out.array_w
         self._linearised.apply(values, product)
         np.subtract(self._shift * values, product, out=product)
@@ -158,18 +147,14 @@ class NewtonSolver:
         if self._kept_near:
             self._kept_near.close()
             self._translation.destroy()
-        if self._fallback:
-            self._fallback.destroy()
+        self.fallback.close()
         self._krylov.destroy()
 
     def _change_solver(self) -> None:
-        if self._fallback is None:
-            self._fallback = PETSc.KSP().create(self._residual.comm)
-            self._fallback.setType("preonly")
-            DenseJacobian(self._velocity, self._fallback.getPC())
-        self._ts.getSNES().setKSP(self._fallback if self.falls_back else self._krylov)
-        self._dense = self._fallback.getPC().getPythonContext() if self.falls_back else None
-        self._near = None if self.falls_back else self._kept_near
+        active = self.fallback.active
+        ksp, self._dense = self.fallback.solver() if active else (self._krylov, None)
+        self._near = None if active else self._kept_near
+        self._ts.getSNES().setKSP(ksp)
         self._operator.setNullSpace(PETSc.NullSpace())
 
     def _precondition(self, values: Array) -> Array:
@@ -186,6 +171,7 @@ class NewtonSolver:
         np.subtract(rates.array_r, self._velocities, out=out.array_w)
 
     def _jacobian(self, ts: Any, time: float, x: Any, rates: Any, shift: float, *_: Any) -> None:
+        self.fallback.solves += 1
         # PETSc has just asked for the function at this point.
         self._linearised.move_to(self._time, self._positions, self._velocities)
         self._step_shift, self._damped = shift, self._least_shift > shift
@@ -193,7 +179,7 @@ class NewtonSolver:
         if self._near:
             self._near.set_shift(shift, scaled=self._scale != 1)
         elif self._dense and (self._stale or shift != self._shift):
-            self.work += 1 + int((self._velocity.layout.size / _EVEN_COUNT) ** 1.5)
+            self.work += factorisation_work(self._velocity.layout.size)
             self._event.begin()
             self.unstable = not self._dense.update(self._positions, shift)
             self.met_instability |= self.unstable

@@ -47,7 +47,7 @@ class Stride:
             dislocations = self._dislocations
             nudge = _NUDGE * self._tolerance * self._error_scale.values * dislocations.irregular()
             after += (nudge - dislocations.layout.mean(nudge)) * dislocations.mobility
-        self._newton.end_step(end - start, shortened)
+        self._newton.fallback.end_step(end - start, shortened)
         self._growth = _WARY_GROWTH if shortened else min(self._growth * _RECOVERY, _FREE_GROWTH)
         growth = self._growth if self._growth < _FREE_GROWTH else math.inf
         if bend:
@@ -55,11 +55,11 @@ class Stride:
         return growth * (end - start)
 
     def memory(self) -> dict[str, float]:
-        return {"step_growth": self._growth, "falls_back": float(self._newton.falls_back)}
+        return {"step_growth": self._growth, "factorised_from": self._newton.fallback.least_step}
 
     def resume(self, memory: dict[str, float]) -> None:
         self._growth = memory.get("step_growth", _FREE_GROWTH)
-        self._newton.falls_back = bool(memory.get("falls_back"))
+        self._newton.fallback.least_step = memory.get("factorised_from", 0.0)
 
     def _bend(self, start: float, end: float, before: Array, after: Array) -> float:
         """How far a stage lies from the chord, in error scales. Across a burst that is far."""
