@@ -35,10 +35,14 @@ RELEASED_CALLS = {
     "Series.field": "self name",
     "Series.densities": "self index",
     "Series.peak_density": "self index",
+    "Series.tracks": "self",
+    "Series.burst_distribution": "self column= per_decade=",
     "Closure.flow_stress": "self density gnd_fraction",
     "Closure.decoupling_velocity": "self density gnd_fraction stress flow_stress",
     "Closure.diffusivity": "self density gnd_fraction stress",
     "analysis.fields:derived_fields": "results model index= closure=",
+    "analysis.patterns:pair_correlations": "results index= reach= bins=",
+    "analysis.creep:creep_law": "results start= end=",
     "analysis.subcell:Subcell": "positives negatives density",
     "analysis.subcell:flow_stress": "cell",
     "analysis.subcell:ramp_flow_stress": "cell",
@@ -48,17 +52,18 @@ RELEASED_CALLS = {
     "analysis.subcell:trajectories": "cell load duration samples=",
     "analysis.dipole_strength:dipole_strength": "densities=",
     "analysis.stability:stability": "run modes= ddd= comm= progress=",
-    "analysis.stability:smooth_rates": "run modes load=",
-    "analysis.stability:measured_rate": "run model= mode= amplitude=",
+    "analysis.stability:smooth_rates": "run modes load= cross_mode=",
+    "analysis.stability:measured_rate": "run model= mode= amplitude= cross_mode=",
     "analysis.stability:phase_diagram": "run densities= load_ratios= ddd= comm= progress=",
     "analysis.paper.inputs:read_inputs": "figures= settings=",
     "analysis.paper.study:recompute": "inputs comm= progress=",
     "figures.paper.report:write_study": "study folder",
 }
 RELEASED_ATTRIBUTES = {
-    "Run": "title material system initial load time continuum ddd output si_units",
+    "Run": "title material system initial load time continuum ddd output si_units walls obstacles "
+    "sources annihilation",
     "Results": "run summary folder continuum ddd models",
-    "Series": "t stress slip amplitude amplitude_ratio x",
+    "Series": "t stress slip amplitude amplitude_ratio x strain counts history bursts events",
     "Snapshot": "model time stress slip amplitude fields owned",
 }
 RELEASED_FIELDS = "x rho_plus rho_minus rho_tot rho_g rho_d phi tau_m tau_f v_m v_dc v_plus v_minus"
@@ -69,9 +74,10 @@ RELEASED_FLAGS = {
     "run": f"{_LAUNCH} --all-ranks",
     "info": "--units --json",
     "compare": "--json",
-    "plot": "--fields --animate --time --units --out --overwrite",
+    "plot": "--fields --animate --time --units --out --overwrite --dislocations --correlations "
+    "--bursts --layer",
     "export": "--format --model --time --units --out --overwrite",
-    "sweep": f"{_LAUNCH} --vary --ranks-per-point --part",
+    "sweep": f"{_LAUNCH} --vary --ranks-per-point --part --yield-strain",
     "flow-stress": f"{_FILES} --positives --negatives --density --dipoles",
     "subcell": f"{_FILES} --positives --negatives --density --load --duration",
     "stability": f"{_FILES} --set --modes --phase-diagram --densities --load-ratios --ddd --no-ddd",
@@ -80,7 +86,7 @@ RELEASED_FLAGS = {
 }
 RELEASED_EXAMPLES = (
     "dense fatigue instability locked long_time noise overload ramp three_dislocations "
-    "weak_diffusion"
+    "weak_diffusion relaxation avalanches ladder pile_up grain creep"
 )
 RELEASED_FIGURES = (
     "three-dislocations gnd-fraction dipole-strength binding-stress instability gnd-profiles dense "
@@ -96,7 +102,9 @@ material = {preset = "nickel", drag = 2e-5}
 material = {preset = "tungsten", drag = 2e-5}
 system = {length = 6000, spacing = 100, pairs = 3}
 system = {length = 6000, spacing = 100, positives = 3, negatives = 2}
-initial = {kind = "sine", amplitude = 0.1, mode = 2, phase = 1}
+system = {length = 6000, spacing = 100, pairs = 3, layers = 2, layer_spacing = 900, height = 2000}
+initial = {kind = "sine", amplitude = 0.1, mode = 2, phase = 1, shift = 0.1, immobile = [0]}
+initial = {kind = "random", seed = 1}
 initial = {kind = "modes", modes = [1, 2], amplitudes = [0.1, 0.2], phases = [0, 1]}
 initial = {kind = "noise", amplitude = 0.01, seed = 2, highest_mode = 3}
 initial = {kind = "packet", centre = 0.1, width = 0.1, background = 0.5}
@@ -110,6 +118,12 @@ load = {kind = "cyclic", amplitude = 0.3, period = 2, mean = 0.1, shape = "sine"
 load = {kind = "cyclic", amplitude = 0.3, period = 2, shape = "triangle"}
 load = {kind = "table", file = "load.txt", time_unit = "ns", stress_unit = "MPa"}
 load = {kind = "slip_rate", rate = 1, stiffness = 4, stress = 0.1}
+walls = {x = [-0.3, 0.3], thickness = 4}
+obstacles = {x = [0.1], y = [0.0], strength = 2.0}
+obstacles = {count = 3, seed = 1, strength = 2.0, spread = 0.2}
+sources = {density = 1e-7, strength = 0.3, delay = 0.01}
+sources = {file = "sources.txt", position_unit = "um", strength_unit = "MPa", delay_unit = "ns"}
+annihilation = {distance = 6}
 time = {end = 1, snapshots = 3, stop_at_slip = 1, stop_when_steady = 1e-3, checkpoint_interval = 9}
 continuum = {cells = 32, closure = "published", c0 = 0.2, alpha = 2, strength = "exact"}
 continuum = {strength = "fit"}
@@ -117,6 +131,7 @@ continuum = {closure = "subcell"}
 ddd = {summation = "auto", stepping = "auto"}
 ddd = {summation = "direct", stepping = "explicit"}
 ddd = {summation = "fast", stepping = "implicit"}
+ddd = {stepping = "multirate", max_dislocations = 50, burst_rate = 0.1}
 output = {mode = 2}
 """
 
@@ -154,6 +169,7 @@ def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("surface")
     (folder / "load.txt").write_text("t stress\n0 0\n1 20\n")
     (folder / "densities.txt").write_text("x rho_plus rho_minus\n-0.5 1 2\n0 2 1\n0.5 1 1\n")
+    (folder / "sources.txt").write_text("x y strength delay\n0.1 0 50 10\n")
     places = "".join(f"{i / 20 - 0.6:.2f} {(-1) ** i}\n" for i in range(24))
     (folder / "positions.txt").write_text("x sign\n" + places)
     return folder
