@@ -57,7 +57,7 @@ class View(ABC):
     def _add_image(self, axes: Axes, extent: tuple[float, ...], interpolation: str) -> None:
         image = draw_map(axes, self.track, np.zeros((1, 1)), extent, self.colours, interpolation)
         self.images.append(image)
-        self.artists.append(image)
+        self.artists += [image, *axes.spines.values()]
 
     def _add_microstructure(self, axes: Axes) -> None:
         area = math.prod(self.inches) * _POINTS_PER_INCH**2
@@ -129,7 +129,6 @@ class StressView(View):
         self._add_field(inset, (side, side))
         for spine in inset.spines.values():
             spine.set_linewidth(1.2)
-            self.artists.append(spine)
         return inset
 
 
