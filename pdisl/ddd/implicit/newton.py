@@ -60,6 +60,7 @@ class NewtonSolver:
         self._step_shift = math.nan
         self._positions, self._velocities = np.empty((2, error_scale.values.size))
         self._allowed_errors: Array = np.empty(0)
+        self._rounding: Array = np.empty(0)
         # Whether the present solve, and any of this step, met a state too unstable for the step.
         self.unstable = self.met_instability = False
         # The time and the positions of each stage that has converged in this attempt.
@@ -98,6 +99,8 @@ class NewtonSolver:
         """Keep nothing from earlier steps, which a restarted run would not have."""
         self._allowed_errors = allowed_errors
         self._stale, self.met_instability, self._least_shift = True, False, 0.0
+        stiffness = 1 / (self._velocity.dislocations.geometry.pairs * self._error_scale.values**2)
+        self._rounding = stiffness * np.spacing(np.maximum(abs(positions), 0.5))
         self.fallback.begin_step()
         if self._kept_near and self.fallback.active != bool(self._dense):
             self._change_solver()
@@ -214,13 +217,14 @@ class NewtonSolver:
         small = correction * series < _NEWTON_SHARE and not self._damped
         *_, most_iterations = snes.getTolerances()
         last = iteration >= most_iterations
-        if small and (last or stalled or not self._ends_step() or self._push(snes) < _MOST_PUSH):
+        if small and (last or stalled or not self._ends_step() or self._settled(snes)):
             return self._accept_stage()
         if (contraction >= 1 and correction > _NEWTON_SHARE) or last:
             self.stages.clear()
             return _REASONS.DIVERGED_MAX_IT
         self._stale = contraction > _FAST_CONTRACTION or (
-            correction > _NEWTON_SHARE and self._push(snes) > _MOST_PUSH_FOR_OLD_FACTORS
+            correction > _NEWTON_SHARE
+            and self._push(snes.getFunction()[0].array_r) > _MOST_PUSH_FOR_OLD_FACTORS
         )
         self._damp(snes, far=correction > 1)
         return _REASONS.ITERATING
@@ -237,17 +241,24 @@ class NewtonSolver:
         The shift is then at least the residual, as in the Levenberg–Marquardt method. Without that
         a long step's Jacobian is all but singular along any motion that nothing resists.
         """
-        self._least_shift = self._error_scale.size(snes.getFunction()[0].array_r) if far else 0.0
+        self._least_shift = self._error_scale.size(self._beyond_rounding(snes)) if far else 0.0
         if self._damped:
             self._correction = math.nan  # It says nothing of how fast the next ones will shrink.
 
     def _ends_step(self) -> bool:
         return self._time >= self._ts.getTime() + _END_OF_STEP * self._ts.getTimeStep()
 
-    def _push(self, snes: Any) -> float:
+    def _beyond_rounding(self, snes: Any) -> Array:
+        """The residual, less what rounded positions leave of it. That is much in a close pair."""
+        return np.maximum(abs(snes.getFunction()[0].array_r) - self._rounding, 0.0)
+
+    def _settled(self, snes: Any) -> bool:
+        return self._push(self._beyond_rounding(snes)) < _MOST_PUSH
+
+    def _push(self, residual: Array) -> float:
         """How far the residual would carry a free dislocation in a stage, in allowed errors.
 
         However stiff the residual's direction, a turning path lets some of it act in full.
         """
-        speed = largest_ratio(snes.getFunction()[0].array_r, self._allowed_errors)
+        speed = largest_ratio(residual, self._allowed_errors)
         return self._velocity.layout.maximum(speed) / self._step_shift
