@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from on_ranks.ddd_cases import random_problem, restarts_agree
 from on_ranks.fast_cases import (
     HEIGHTS,
     PATTERNS,
@@ -84,6 +85,13 @@ def test_positions_that_are_not_finite_or_out_of_order_are_refused(fault):
 
 def test_earlier_sums_leave_no_trace():
     assert repeats_itself(MPI.COMM_SELF)
+
+
+def test_a_run_resumes_bit_for_bit():
+    choices = {"summation": "fast", "stepping": "explicit"}
+    agree, details = restarts_agree(random_problem(0.1, 300), 2e-4, 2, **choices)
+    assert agree
+    assert details["summation"] == "fast"
 
 
 @pytest.mark.parametrize("ranks", [2, 3])

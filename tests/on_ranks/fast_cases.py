@@ -122,6 +122,9 @@ def main(comm):
     errors["one sign"] = error_on_ranks(comm, "random", 1200, 1.0, positive=1.0)
     for count in (2, 3, 5):
         errors[f"only {count}"] = error_on_ranks(comm, "random", count, 1.0)
+    for count in (0, 1):
+        alone = joined(comm, summed(placed([0.2] * count, [0.1] * count, [1] * count, 1.0, comm)))
+        errors[f"only {count}"] = abs(alone).max(initial=0.0) + abs(alone.size - count)
     held = {
         pattern: most_held(comm, pattern, height)
         for pattern, height in (

@@ -25,7 +25,7 @@ BLOCK_COLUMNS = 5 * WIDTH
 # The spare elements of a leaf's last block repeat a point, with a sign of 0.
 BLOCK_X, BLOCK_Y, BLOCK_SIGN, BLOCK_PLACE, BLOCK_FIELD = range(0, BLOCK_COLUMNS, WIDTH)
 
-LEAF = 64
+LEAF = 80
 # Series are scaled by the radius, so a lone point needs one too.
 LEAST_RADIUS = 1e-30
 

@@ -10,10 +10,6 @@ and a local series in ((t − c)/r)ᵏ for the field of distant ones. A term of 
 vector, (Re A, Im A, Re C, Im C), and a series is a row of a table.
 """
 
-import math
-
-import numpy as np
-
 from pdisl.ddd.forces.multipole.cells import (
     BLOCK_FIELD,
     BLOCK_SIGN,
@@ -47,12 +43,13 @@ from pdisl.support.simd import (
     vector,
 )
 
-# The most terms of a series: a multiple of 4.
+# The most terms of a series.
 ORDER = 32
 SERIES_COLUMNS = WIDTH * ORDER
-_PASCAL = np.array([[math.comb(n + k, k) for n in range(ORDER)] for k in range(ORDER)], float)
+# So many sums for each of two cells fit into the SIMD registers.
+_AT_ONCE = 7
 # Of a table for intermediate results.
-SCRATCH_SHAPE = 5, max(SERIES_COLUMNS + WIDTH, LEAF)
+SCRATCH_SHAPE = 5, max(SERIES_COLUMNS + _AT_ONCE * WIDTH, LEAF)
 
 
 @kernel
@@ -233,16 +230,19 @@ def translate(
         store(scratch, 0, j, _times(term, scratch[4, j + 2], scratch[4, j + 3]))
         term = _raised(load(multipoles, cell, j), -dy)
         store(scratch, 1, j, _times(term, scratch[4, j], scratch[4, j + 1]))
-    for group in range((order + 3) // 4):
-        n = 4 * group
-        a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = broadcast(0.0)
-        for k in range(order):
-            a, b = load(scratch, 0, WIDTH * k), load(scratch, 1, WIDTH * k)
-            c0, c1, c2, c3 = _PASCAL[k, n], _PASCAL[k, n + 1], _PASCAL[k, n + 2], _PASCAL[k, n + 3]
-            a0, a1, a2, a3 = a0 + a * c0, a1 + a * c1, a2 + a * c2, a3 + a * c3
-            b0, b1, b2, b3 = b0 + b * c0, b1 + b * c1, b2 + b * c2, b3 + b * c3
-        _store_four(scratch, 2, WIDTH * n, a0, a1, a2, a3)
-        _store_four(scratch, 3, WIDTH * n, b0, b1, b2, b3)
+    # Summed n + 1 times over from the last term down, the terms get those binomial factors.
+    one, zero = scratch[4, 0], broadcast(0.0)
+    for n in range(0, order, _AT_ONCE):
+        a: tuple[Vector, ...] = zero, zero, zero, zero, zero, zero, zero
+        b = a
+        for k in range(order - 1, -1, -1):
+            a = _cascade(a, load(scratch, 0, WIDTH * k), one)
+            b = _cascade(b, load(scratch, 1, WIDTH * k), one)
+            store(scratch, 0, WIDTH * k, a[-1])
+            store(scratch, 1, WIDTH * k, b[-1])
+        for i in range(_AT_ONCE):
+            store(scratch, 2, WIDTH * (n + i), a[i])
+            store(scratch, 3, WIDTH * (n + i), b[i])
     scale, other_scale = weight / radius, weight / other_radius
     for k in range(order):
         j = WIDTH * k
@@ -253,8 +253,15 @@ def translate(
 
 
 @kernel
-def _store_four(table: Array, row: int, j: int, a: Vector, b: Vector, c: Vector, d: Vector) -> None:
-    store(table, row, j, a)
-    store(table, row, j + WIDTH, b)
-    store(table, row, j + 2 * WIDTH, c)
-    store(table, row, j + 3 * WIDTH, d)
+def _cascade(sums: tuple[Vector, ...], term: Vector, one: float) -> tuple[Vector, ...]:
+    """Add the term to the first sum, and each sum to the next.
+
+    The compiler cannot see that `one` is 1, so the multiplying units take half of the additions.
+    """
+    first = sums[0] + term
+    second = sums[1] + first * one
+    third = sums[2] + second
+    fourth = sums[3] + third * one
+    fifth = sums[4] + fourth
+    sixth = sums[5] + fifth * one
+    return first, second, third, fourth, fifth, sixth, sums[6] + sixth

@@ -94,7 +94,7 @@ class Tree:
         """An estimate of the fields' largest error, over exp(−decay).
 
         The errors from a cell's points add up at random, but for those of its net sign. The factors
-        make it over twice the largest error seen in lattices, walls, rows and sparse boxes.
+        make it about twice the largest error seen in lattices, walls, rows and sparse boxes.
         """
         parents = np.flatnonzero(self.cells[:, LEFT])
         strengths = 10 * np.sqrt(self.cells[parents, COUNT]) + abs(self.multipoles[parents, 0]) / 2
