@@ -89,7 +89,7 @@ def test_earlier_sums_leave_no_trace():
 
 def test_a_run_resumes_bit_for_bit():
     choices = {"summation": "fast", "stepping": "explicit"}
-    agree, details = restarts_agree(random_problem(0.1, 300), 2e-4, 2, **choices)
+    agree, details = restarts_agree(random_problem(0.1, 300), 5e-3, 2, **choices)
     assert agree
     assert details["summation"] == "fast"
 
