@@ -110,6 +110,12 @@ class Emitters:
         table[:2, :, DELAY] = np.where(running, STOPS_TIMER, self.delay)
         return table.reshape(3 * count, DELAY + 1)
 
+    def excess(self, row: int, x: Array, load: float) -> float:
+        """Collective. The value of one signal that starts a timer."""
+        sense, source = divmod(row, self.index.size)
+        stress = self._stress(self._field, x, load, self.x)[source]
+        return float(_SENSES[sense, 0] * stress - self.strength[source])
+
     def posts(self, signals: Array) -> Array:
         """For `Passing`."""
         margin = -signals[:, VALUE].reshape(3, -1).max(axis=0)

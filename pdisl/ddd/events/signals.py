@@ -51,13 +51,12 @@ def silent_signals(count: int) -> Array:
 
 @kernel
 def review(
-    start: Array, end: Array, span: float, ramps: Array, smooth: bool, leeway: float, ages: Array
+    start: Array, end: Array, span: float, ramps: Array, smooth: bool, onsets: Array
 ) -> tuple[float, float]:
-    """The share of a step that may stand, and the time from its end until the next event is due.
+    """The share of a step that may stand, and how long the next one may be.
 
-    `ramps` is the load's slope at both ends. A timer needs no step to end where it starts, if the
-    cubic's last term moves that instant by less than `leeway` times what is allowed. `ages` gets
-    the time since each positive signal crossed zero.
+    `ramps` is the load's slope at both ends. No step need end where a timer starts: `onsets` gets
+    the share of the step at which it does, and the cubic's slope there if that is only a guess.
     """
     share, due = 1.0, math.inf
     for i in range(len(start)):
@@ -78,11 +77,10 @@ def review(
             share = min(share, 1.0 if last > 0 else top)
             continue
         if delay >= 0 and last > 0:
-            root = _root(cubic, 0.0, top)
-            ages[i] = (1 - root) * span
-            doubt = abs(cubic[3]) * root * (1 - root) * min(root, 1 - root)
-            if smooth and doubt < leeway * window and ages[i] <= delay:
-                overshot = False
+            root = onsets[i, 0] = _root(cubic, 0.0, top)
+            if overshot and smooth and (1 - root) * span <= delay:
+                onsets[i, 1] = cubic[1] + root * (2 * cubic[2] + 3 * root * cubic[3])
+                overshot = not onsets[i, 1] > 0
         elif span < delay:
             # Whatever it did within the step, it did not last.
             overshot = False
@@ -105,10 +103,7 @@ def _forecast(
         spans = max(rise / slope, _FORESIGHT) if slope > 0 else math.inf
     if not smooth:
         return spans * span
-    if spans * span < _CAUTION * min(span, delay):
-        # Near the start of a step the cubic will place it well.
-        return delay
-    return spans * span * (1 - _CAUTION if delay < span and spans > 4 * _CAUTION else 1.0)
+    return spans * span * (1 - _CAUTION if spans > 4 * _CAUTION else 1.0) + max(delay, 0.0) / 2
 
 
 @kernel

@@ -2,14 +2,16 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from pdisl.ddd.events.contacts import contact_signals, held_posts
 from pdisl.ddd.events.emitters import Emitters
+from pdisl.ddd.events.onsets import Path
 from pdisl.ddd.events.passing import Passing
 from pdisl.ddd.events.population import Population
-from pdisl.ddd.events.signals import Instant, review
+from pdisl.ddd.events.signals import DELAY, WINDOW, Instant, review
 from pdisl.ddd.velocity import Velocity
 from pdisl.physics.loads import History
 from pdisl.support.arrays import Array
@@ -100,15 +102,30 @@ class Surveyor:
                 for early, late in ((begun, begun + lapse), (ended - lapse, ended))
             ]
         )
-        # The cubic is one order better than the estimate of its error.
-        terms = span, ramps, smooth, self._tolerance**-0.25
-        ages = np.zeros(len(start.sources))
-        verdicts = [
-            review(start.contacts, end.contacts, *terms, ages[:0]),
-            review(start.sources, end.sources, *terms, ages),
-        ]
-        share, due = map(min, *verdicts)
+        onsets = np.zeros((len(start.sources), 2))
+        share, due = review(start.contacts, end.contacts, span, ramps, smooth, onsets)
+        if len(onsets):
+            theirs = review(start.sources, end.sources, span, ramps, smooth, onsets)
+            share, due = min(share, theirs[0]), min(due, theirs[1])
         longest = passing.longest(before, (after - before) / span, span, smooth)
         if _SLACK * longest < span:
             share = min(share, longest / span)
-        return Verdict(self._layout.minimum(share), self._layout.minimum(due), ages)
+        share, due = self._layout.minimum(share), self._layout.minimum(due)
+        if share == 1 and onsets[:, 1].any():
+            share = self._refine(onsets, start, end, history)
+        return Verdict(share, due, (1 - onsets[:, 0]) * span)
+
+    def _refine(self, onsets: Array, start: Survey, end: Survey, history: History) -> float:
+        """Turn the guesses into onsets. Returns the share of the step up to one that eludes this."""
+        path, span = Path(start.now, end.now), end.now.time - start.now.time
+
+        def signal(row: int, time: float, x: Array) -> float:
+            return self._emitters.excess(row, x, history.stress(time, self._dislocations.slip(x)))
+
+        for row in sorted(onsets[:, 1].nonzero()[0].tolist(), key=lambda row: onsets[row, 0]):
+            (guess, slope), (window, delay) = onsets[row], end.sources[row, [WINDOW, DELAY]]
+            allowed = max(window, slope / span * self._tolerance * delay)
+            onsets[row, 0], known = path.onset(partial(signal, row), guess, slope, allowed)
+            if not known or (1 - onsets[row, 0]) * span > delay:
+                return float(onsets[row, 0])
+        return 1.0
