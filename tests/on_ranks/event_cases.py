@@ -65,3 +65,27 @@ class Record:
     def times(self, kind):
         """One for each dipole."""
         return self.events["t"][self.events["kind"] == kind][::2] if self.events else np.empty(0)
+
+
+def resumes_agree(problem, end, every, *arguments, **choices):
+    """Whether a new model, restored after every few steps, always rejoins an unbroken run."""
+
+    def go_on(solver):
+        for _ in range(every):
+            if solver.clock.time < end:
+                corner = problem.load.history.next_corner(solver.clock.time * (1 + 1e-15))
+                solver.step_towards(min(end, corner))
+        return solver.model.fields(), solver.model.memory(), dataclasses.replace(solver.clock)
+
+    agree = True
+    with solving(problem, *arguments, **choices) as unbroken:
+        fields, memory, clock = go_on(unbroken)
+        while clock.time < end:
+            with solving(problem, *arguments, **choices) as resumed:
+                resumed.model.restore(fields, memory)
+                resumed.clock = clock
+                theirs, *numbers = go_on(resumed)
+            fields, memory, clock = go_on(unbroken)
+            agree &= numbers == [memory, clock]
+            agree &= all(np.array_equal(part, theirs[name]) for name, part in fields.items())
+    return all(unbroken.comm.allgather(agree))

@@ -6,12 +6,14 @@ import numpy as np
 
 from pdisl.ddd.events.population import Population
 from pdisl.ddd.events.signals import (
+    AT_ONCE,
+    DELAY,
     PULL,
     RATE,
+    SILENT,
     VALUE,
     WINDOW,
     Instant,
-    silent_signals,
 )
 from pdisl.ddd.planes import AHEAD, BEHIND
 from pdisl.support.arrays import Array
@@ -36,7 +38,7 @@ def contact_signals(
 ) -> Array:
     """Collective. Three rows for each dislocation of this rank. `distance` is of annihilation."""
     dislocations, bounds = population.dislocations, population.bounds
-    planes, signals = dislocations.planes, silent_signals(3 * now.x.size)
+    planes, signals = dislocations.planes, np.zeros((3 * now.x.size, DELAY + 1))
     ahead = planes.of_neighbours(now.velocity)[AHEAD] if distance else now.velocity
     _fill(
         now.x, now.velocity, ahead, planes.gaps(now.x), dislocations.sign, stress, stress_rate,
@@ -75,6 +77,8 @@ def _fill(
     tolerance: float,
     signals: Array,
 ) -> None:
+    for row in range(len(signals)):
+        signals[row, VALUE], signals[row, DELAY] = SILENT, AT_ONCE
     for i in range(x.size):
         gap, rounding = min(gaps[BEHIND, i], gaps[AHEAD, i]), _ROUNDING * max(abs(x[i]), 1.0)
         for side in range(0 if immobile[i] else 2):

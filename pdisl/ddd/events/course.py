@@ -215,21 +215,22 @@ class Course:
         `passed` is the length of the step that has just ended, its rounding, and its `ages`.
         """
         emitters, survey = self._emitters, self._look(time)
-        slip, self._wanted = self.dislocations.slip(survey.now.x), 0
+        before, self._wanted = self.dislocations, 0
         if passed:
             ran_out = emitters.count_down(*passed[:2])
             if emitters.switch_timers(survey.sources, passed[2]) or ran_out:
-                survey.sources = emitters.signals(survey.now)
+                survey.sources = emitters.signals(survey.now, *survey.at_sources)
         while self._act(self._look(time)):
             pass
-        dislocations = self.dislocations
-        self.jump = dislocations.slip(dislocations.x) - slip
+        after, self.jump = self.dislocations, 0.0
+        if self._survey is not survey:
+            self.jump = after.slip(after.x) - before.slip(survey.now.x)
 
     def _act(self, survey: Survey) -> bool:
         """Carry out the first kind of event that is called for. False if none is."""
         population, emitters, time = self.population, self._emitters, survey.now.time
         layout = population.dislocations.layout
-        called = np.flatnonzero(survey.contacts[:, VALUE] > 0)
+        called = (survey.contacts[:, VALUE] > 0).nonzero()[0]
         if layout.maximum(called.size):
             which, signal = np.divmod(called, 3)
             if layout.maximum((signal != MEETING).any()):
@@ -239,7 +240,7 @@ class Course:
                     self.register.annihilate(time, population, which), self.glide.memory()
                 )
         elif emitters.switch_timers(survey.sources, None):
-            survey.sources = emitters.signals(survey.now)
+            survey.sources = emitters.signals(survey.now, *survey.at_sources)
         elif (source := emitters.first_ready(survey.sources)) is None:
             return False
         elif self._most is not None and layout.size + 2 > self._most:

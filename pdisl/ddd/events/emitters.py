@@ -13,14 +13,15 @@ import numpy as np
 from pdisl.ddd.dislocations import Dislocations
 from pdisl.ddd.events.population import Population
 from pdisl.ddd.events.signals import (
+    AT_ONCE,
     DELAY,
     PULL,
     RATE,
+    SILENT,
     STOPS_TIMER,
     VALUE,
     WINDOW,
     Instant,
-    silent_signals,
 )
 from pdisl.ddd.layout import Indices
 from pdisl.parallel.petsc import MPI
@@ -80,35 +81,35 @@ class Emitters:
         self._dislocations = d = dislocations
         # What holds a new dipole back: its own attraction, and the fall of a machine's load.
         self._resistance = self._attraction + spring * self._widths
-        self._ripe: tuple[bytes, StressField] | None = None
+        self._ends: tuple[bytes, StressField] | None = None
         if self.index.size:
             self._field = StressField(d.geometry, d.y, d.sign, self.y)
 
-    def signals(self, now: Instant) -> Array:
-        """Collective. A block of rows for each of the three signals."""
-        count = self.index.size
-        table = silent_signals(3 * count).reshape(3, count, DELAY + 1)
-        if not count:
-            return table[0]
-        ripe = np.flatnonzero((self.sense != 0) & (self._left == 0))
-        running = self.sense == _SENSES
-        turn = np.where(running, -1.0, 1.0)
+    def stresses(self, now: Instant) -> tuple[Array, Array]:
+        """Collective. At each source, and its rate."""
+        if not self.index.size:
+            return self.x, self.x
         stress = self._stress(self._field, now.x, now.load, self.x)
-        table[:2, :, VALUE] = turn * (_SENSES * stress - self.strength)
-        table[:2, :, PULL] = pull = turn * _SENSES
-        if now.lapse:
-            later = self._stress(self._field, now.later_x, now.later_load, self.x)
-            table[:2, :, RATE] = pull * (later - stress) / now.lapse
-        if ripe.size:
+        if not now.lapse:
+            return stress, np.zeros(stress.size)
+        later = self._stress(self._field, now.later_x, now.later_load, self.x)
+        return stress, (later - stress) / now.lapse
+
+    def signals(self, now: Instant, stress: Array, rate: Array) -> Array:
+        """Collective. A block of rows for each of the three signals."""
+        table = np.empty((3 * self.index.size, DELAY + 1))
+        if not table.size:
+            return table
+        if _fill(stress, rate, self.state, self.strength, self.delay, self._tolerance, table):
+            ripe = self._ripe()
+            rows = 2 * self.index.size + ripe
             opening, room = self._prospects(now.x, now.load, ripe)
-            table[2, ripe, VALUE] = ready = np.minimum(opening, room).max(axis=0)
-            table[2, ripe, PULL] = self.sense[ripe] * (opening == ready).any(axis=0)
+            table[rows, VALUE] = ready = np.minimum(opening, room).max(axis=0)
+            table[rows, PULL] = self.sense[ripe] * (opening == ready).any(axis=0)
             if now.lapse:
                 later = np.minimum(*self._prospects(now.later_x, now.later_load, ripe)).max(axis=0)
-                table[2, ripe, RATE] = (later - ready) / now.lapse
-        table[..., WINDOW] = self._tolerance * self.strength
-        table[:2, :, DELAY] = np.where(running, STOPS_TIMER, self.delay)
-        return table.reshape(3 * count, DELAY + 1)
+                table[rows, RATE] = (later - ready) / now.lapse
+        return table
 
     def excess(self, row: int, x: Array, load: float) -> float:
         """Collective. The value of one signal that starts a timer."""
@@ -128,7 +129,8 @@ class Emitters:
 
     def count_down(self, span: float, rounding: float) -> bool:
         """Whether a timer has now run out."""
-        running = self._left > 0
+        if not (running := self._left > 0).any():
+            return False
         self._left -= span
         self._left[self._left <= rounding + _ROUNDING * self.delay] = 0.0
         return bool((running & (self._left == 0)).any())
@@ -156,18 +158,22 @@ class Emitters:
 
     def width(self, source: int, now: Instant) -> float:
         """Collective. Of the dipole of a source that is ready."""
-        ripe = np.flatnonzero((self.sense != 0) & (self._left == 0))
+        ripe = self._ripe()
         possible = np.minimum(*self._prospects(now.x, now.load, ripe))[:, ripe == source] > 0
         return float(self._widths[possible.argmax(), source])
+
+    def _ripe(self) -> Indices:
+        """Those whose timer has run out."""
+        return np.flatnonzero((self.sense != 0) & (self._left == 0))
 
     def _prospects(self, x: Array, load: float, ripe: Indices) -> tuple[Array, Array]:
         """By [width, source]: the stress that would open the dipole, and its room as a stress."""
         d, widths, strength = self._dislocations, self._widths[:, ripe], self.strength[ripe]
         ends = self.x[ripe] + _SENSES[:, None] * widths / 2
-        if not self._ripe or self._ripe[0] != ripe.tobytes():
+        if not self._ends or self._ends[0] != ripe.tobytes():
             heights = np.tile(self.y[ripe], ends.size // ripe.size)
-            self._ripe = ripe.tobytes(), StressField(d.geometry, d.y, d.sign, heights)
-        stress = self._stress(self._ripe[1], x, load, ends.ravel()).reshape(ends.shape)
+            self._ends = ripe.tobytes(), StressField(d.geometry, d.y, d.sign, heights)
+        stress = self._stress(self._ends[1], x, load, ends.ravel()).reshape(ends.shape)
         opening = self.sense[ripe] * (stress[0] + stress[1]) / 2 - self._resistance[:, ripe]
         free = _free_widths(x, d.y, d.sign, self.x[ripe], self.y[ripe], self.sense[ripe])
         room = np.where(self._fits[:, ripe], self._over_ranks(free, MPI.MIN) / widths - 1, -1.0)
@@ -182,6 +188,31 @@ class Emitters:
         if (comm := self._dislocations.layout.comm).size > 1:
             comm.Allreduce(MPI.IN_PLACE, values, operation)
         return values
+
+
+@kernel
+def _fill(
+    stress: Array,
+    rate: Array,
+    state: Array,
+    strength: Array,
+    delay: Array,
+    tolerance: float,
+    table: Array,
+) -> bool:
+    """All but the signals of those whose timer has run out. Returns whether there are any."""
+    ripe = False
+    for i in range(stress.size):
+        for block in range(3):
+            row, sense = block * stress.size + i, 1.0 - 2 * block
+            turn = -1.0 if state[0, i] == sense else 1.0
+            table[row, VALUE] = turn * (sense * stress[i] - strength[i])
+            table[row, RATE], table[row, PULL] = turn * sense * rate[i], turn * sense
+            table[row, DELAY] = delay[i] if turn > 0 else STOPS_TIMER
+            table[row, WINDOW] = tolerance * strength[i]
+        table[row, VALUE], table[row, RATE], table[row, DELAY] = SILENT, 0.0, AT_ONCE
+        ripe |= state[0, i] != 0 and state[1, i] == 0
+    return ripe
 
 
 @kernel

@@ -9,8 +9,6 @@ Math. Appl. 39 (2000) 43), or the chord where the rates are not known.
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from pdisl.support.arrays import Array
 from pdisl.support.compiled import kernel
 
@@ -41,12 +39,6 @@ class Instant(NamedTuple):
     later_x: Array
     # It differs from `load` only under a machine.
     later_load: float
-
-
-def silent_signals(count: int) -> Array:
-    table = np.zeros((count, DELAY + 1))
-    table[:, VALUE], table[:, DELAY] = SILENT, AT_ONCE
-    return table
 
 
 @kernel

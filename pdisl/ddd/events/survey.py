@@ -33,6 +33,8 @@ class Survey:
     # The signals of this rank's dislocations, and of all sources.
     contacts: Array
     sources: Array
+    # The stress at each source, and its rate.
+    at_sources: tuple[Array, Array]
 
 
 @dataclass
@@ -63,7 +65,7 @@ class Surveyor:
     def survey(self, time: float, history: History, smooth: bool) -> Survey:
         d, layout = self._dislocations, self._layout
         x = d.x.copy()
-        load, stress = float(history.stress(time, d.slip(x))), self.stresses(time, x)
+        load, stress = self._load(history, time, x), self.stresses(time, x)
         velocity, rate = stress * d.sign * d.mobility, np.zeros(x.size)
         now = Instant(time, x, load, velocity, 0.0, x, load)
         if smooth:
@@ -71,14 +73,15 @@ class Surveyor:
             if haste := layout.maximum((abs(velocity) / gaps).max(initial=0.0)):
                 lapse = _MOVE / haste
                 later = x + lapse * velocity
-                later_load = float(history.stress(time, d.slip(later)))
+                later_load = self._load(history, time, later)
                 now = Instant(time, x, load, velocity, lapse, later, later_load)
                 if layout.maximum(self._population.held.any()):
                     rate = (self.stresses(time, later) - stress) / lapse
         contacts = contact_signals(
             self._population, now, stress, rate, self._distance, self._tolerance
         )
-        return Survey(now, smooth, contacts, self._emitters.signals(now))
+        at_sources = self._emitters.stresses(now)
+        return Survey(now, smooth, contacts, self._emitters.signals(now, *at_sources), at_sources)
 
     def stresses(self, time: float, x: Array) -> Array:
         stress = np.empty(x.size)
@@ -115,12 +118,17 @@ class Surveyor:
             share = self._refine(onsets, start, end, history)
         return Verdict(share, due, (1 - onsets[:, 0]) * span)
 
+    def _load(self, history: History, time: float, x: Array) -> float:
+        # The velocity's own would be that of the stand-in, while there are no dislocations.
+        slip = self._dislocations.slip(x) if history.follows_slip else 0.0
+        return float(history.stress(time, slip))
+
     def _refine(self, onsets: Array, start: Survey, end: Survey, history: History) -> float:
         """Turn the guesses into onsets. Returns the share of the step up to one that eludes this."""
         path, span = Path(start.now, end.now), end.now.time - start.now.time
 
         def signal(row: int, time: float, x: Array) -> float:
-            return self._emitters.excess(row, x, history.stress(time, self._dislocations.slip(x)))
+            return self._emitters.excess(row, x, self._load(history, time, x))
 
         for row in sorted(onsets[:, 1].nonzero()[0].tolist(), key=lambda row: onsets[row, 0]):
             (guess, slope), (window, delay) = onsets[row], end.sources[row, [WINDOW, DELAY]]
