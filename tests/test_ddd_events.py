@@ -109,7 +109,7 @@ def test_walls_hold_the_papers_two_planes(summation):
     problem = dataclasses.replace(sine_problem(2.0, 5, 3), microstructure=walls)
     record = Record(problem, 50, summation=summation)
     assert record.force == pytest.approx([(5 - 3) * 2.0], rel=1e-6)
-    assert (record.plus.max() % 1, record.minus.min() % 1) == pytest.approx((0.995, 0.005))
+    assert (max(record.plus % 1), min(record.minus % 1)) == pytest.approx((0.995, 0.005))
 
 
 @pytest.mark.parametrize("count", [1, 7])

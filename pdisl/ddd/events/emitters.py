@@ -40,6 +40,8 @@ _WIDTHS = np.array([[1.0], [1.5]])
 _ROOM_FOR_LIKE, _ROOM_FOR_OPPOSITE = 0.6, 1.0
 # The share of a delay that may be left by rounding.
 _ROUNDING = 1e-12
+# The time to go of a timer that can only be stopped.
+_NEVER = -1.0
 # The sign of the stress for which a timer runs, or 0, and its time to go.
 STATE = ("source_sense", "source_time_left")
 
@@ -131,9 +133,10 @@ class Emitters:
         """Whether a timer has now run out."""
         if not (running := self._left > 0).any():
             return False
-        self._left -= span
-        self._left[self._left <= rounding + _ROUNDING * self.delay] = 0.0
-        return bool((running & (self._left == 0)).any())
+        ran_out = running & (self._left - span <= rounding + _ROUNDING * self.delay)
+        self._left[running] -= span
+        self._left[ran_out] = 0.0
+        return bool(ran_out.any())
 
     def switch_timers(self, signals: Array, ages: Array | None) -> bool:
         """Stop and start those that are called for, `ages` ago. Whether there were any."""
@@ -142,7 +145,7 @@ class Emitters:
         if not called.any():
             return False
         running = self.sense == _SENSES
-        self.reset((called & running).any(axis=0))
+        self.state[:, (called & running).any(axis=0)] = 0.0
         rows, which = np.nonzero(called & ~running)
         self.sense[which] = _SENSES[rows, 0]
         past = 0.0 if ages is None else ages[rows * count + which]
@@ -153,8 +156,9 @@ class Emitters:
         ready = np.flatnonzero(signals[2 * self.index.size :, VALUE] > 0)
         return int(ready[0]) if ready.size else None
 
-    def reset(self, which: np.ndarray | int) -> None:
-        self.sense[which] = self._left[which] = 0.0
+    def has_emitted(self, source: int) -> None:
+        """The new dipole's back stress must not make it emit in reverse, which would undo it."""
+        self.state[:, source] = -self.sense[source], _NEVER
 
     def width(self, source: int, now: Instant) -> float:
         """Collective. Of the dipole of a source that is ready."""

@@ -8,6 +8,8 @@ that are interpolated, by Hermite's cubic, and the stress is that of those.
 import math
 from collections.abc import Callable
 
+import numpy as np
+
 from pdisl.ddd.events.signals import Instant
 from pdisl.support.arrays import Array
 
@@ -24,13 +26,17 @@ class Path:
         chord, leaving = end.x - start.x, self._span * start.velocity
         cubic = leaving + self._span * end.velocity - 2 * chord
         self._terms = leaving, chord - leaving - cubic, cubic
+        # The cubic term measures the error. Where it happens to vanish, the others tell its size.
+        bend = abs(chord - leaving)
+        expected = bend**2 / (abs(leaving) + bend + math.ulp(0.0))
+        self._doubt = np.copysign(np.maximum(abs(cubic), expected / 2), cubic)
 
     def onset(
         self, signal: Callable[[float, Array], float], guess: float, slope: float, allowed: float
     ) -> tuple[float, bool]:
         """The share of the step at which a rising signal of the time and the positions is zero.
 
-        Also says whether the signal is known there to within `allowed`, judged by the cubic term.
+        Also says whether the signal is known there to within `allowed`.
         """
         share, last = guess, (math.nan, math.nan)
         for _ in range(_MOST_ITERATIONS):
@@ -42,7 +48,7 @@ class Path:
             if not (0 < root < 1 and abs(root - guess) < _FARTHEST):
                 break
             if abs(value) < allowed * (_NEAR if secant > 0 else 1):
-                lower_order = x - share * (1 - share) * min(share, 1 - share) * self._terms[2]
+                lower_order = x - share * (1 - share) * min(share, 1 - share) * self._doubt
                 return root, abs(signal(time, lower_order) - value) < allowed
             share = root
         return share, False

@@ -39,7 +39,7 @@ class Register:
                 (now.time, BIRTH, identity, sign, x, y, identity + sign, sources.index[at])
             )
         self.births += 2
-        sources.reset(at)
+        sources.has_emitted(at)
         return population.with_rows(rows, dislocations.past_slip)
 
     def annihilate(self, time: float, population: Population, which: np.ndarray) -> Population:

@@ -124,7 +124,7 @@ class Surveyor:
         return float(history.stress(time, slip))
 
     def _refine(self, onsets: Array, start: Survey, end: Survey, history: History) -> float:
-        """Turn the guesses into onsets. Returns the share of the step up to one that eludes this."""
+        """Turn the guesses into onsets. Returns the share of the step up to any that fails."""
         path, span = Path(start.now, end.now), end.now.time - start.now.time
 
         def signal(row: int, time: float, x: Array) -> float:
