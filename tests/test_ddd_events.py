@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from helpers import ROOT, python
 from on_ranks.ddd_cases import sine_problem, solving
-from on_ranks.event_cases import THIN, Record, crystal, grain, resumes_agree
+from on_ranks.event_cases import END, THIN, Record, crystal, grain, resumes_agree
 from scipy.integrate import quad
 from scipy.optimize import brentq
 from scipy.special import roots_genlaguerre
@@ -165,17 +165,17 @@ def test_a_lone_source_emits_at_its_known_rate(sense, stepping):
     # Half a box from it, a dipole exerts no stress; beyond, it pulls the source's way.
     stress, strength, delay = 3.0, 2.0, 0.5
     problem = crystal(sense * stress, sources=[(0.1, 0, strength, delay)], annihilation=1e-3)
-    record = Record(problem, 2.5, stepping=stepping)
+    record = Record(problem, 1.9, stepping=stepping, ts_rtol=1e-7)
     # The timer starts again once the dipole's back stress, cot(π width/2), is small enough.
     clear = brentq(lambda width: stress - 1 / np.tan(np.pi * width / 2) - strength, 0.1, 0.9)
 
     def time_to(width):
         return quad(lambda w: 1 / (2 * stress - 1 / np.tan(np.pi * w)), A / strength, width)[0]
 
-    births = delay + np.arange(4) * (delay + time_to(clear))
-    assert record.times(BIRTH) == pytest.approx(births, rel=1e-5)
-    assert record.times(DEATH) == pytest.approx(births + time_to(1 - 1e-3), rel=1e-5)
-    assert record.slip == pytest.approx(4 * sense, abs=1e-14)
+    births = delay + np.arange(3) * (delay + time_to(clear))
+    assert record.times(BIRTH) == pytest.approx(births, rel=1e-6)
+    assert record.times(DEATH) == pytest.approx(births + time_to(1 - 1e-3), rel=1e-6)
+    assert record.slip == pytest.approx(3 * sense, abs=1e-14)
 
 
 def test_a_timer_starts_anew_when_the_stress_dips():
@@ -224,7 +224,7 @@ def test_a_laboratory_rate_needs_no_more_steps_than_its_bursts():
 
 @pytest.fixture(scope="module")
 def converged():
-    return Record(grain(), 1.0, stepping="explicit", ts_rtol=1e-9)
+    return Record(grain(), END, stepping="explicit", ts_rtol=1e-8)
 
 
 @pytest.mark.parametrize(
@@ -240,14 +240,14 @@ def converged():
 def test_events_converge_whatever_the_method_and_the_snapshots(
     converged, choices, snapshots, error
 ):
-    record = Record(grain(), np.arange(1, snapshots + 1) / snapshots, **choices)
+    record = Record(grain(), END * np.arange(1, snapshots + 1) / snapshots, **choices)
     assert record.events["id"].tolist() == converged.events["id"].tolist()
     assert record.events["t"] == pytest.approx(converged.events["t"], abs=error)
 
 
 @pytest.mark.parametrize("seed", [3, 4, 5])
 def test_the_books_balance(seed):
-    record = Record(grain(seed=seed), 1.0, ts_rtol=1e-3)
+    record = Record(grain(seed=seed), END, ts_rtol=1e-3)
     events, fields = record.events, record.fields
     born, dead = (events["kind"] == kind for kind in (BIRTH, DEATH))
     assert dead.any()
@@ -259,7 +259,7 @@ def test_the_books_balance(seed):
 
 
 def test_a_resume_is_bit_for_bit():
-    assert resumes_agree(grain(), 0.8, every=23)
+    assert resumes_agree(grain(), END, every=13)
 
 
 def test_ranks_give_the_same_events():

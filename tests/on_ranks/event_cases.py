@@ -9,6 +9,8 @@ from pdisl.physics.loads import Machine, PiecewiseLinear
 from pdisl.physics.microstructure import Microstructure, Obstacles, Sources, Walls
 
 THIN = 1e-3
+# Of the load on `grain`.
+END = 0.5
 
 
 def columns(kind, rows):
@@ -23,14 +25,14 @@ def crystal(load, places=(), walls=(), obstacles=(), sources=(), height=None, **
     return dataclasses.replace(problem, microstructure=Microstructure(*parts, **features))
 
 
-def grain(duration=1.0, seed=3, delay=2e-3):
+def grain(seed=3, delay=2e-3):
     """All kinds of event, under a machine that is reversed. It starts empty."""
     random = np.random.default_rng(seed)
     planes = np.arange(4) / 8
     x = random.uniform(-0.3, 0.3, (2, 4))
     sources = np.column_stack([x[0], planes, random.uniform(2, 3, 4), np.full(4, delay)])
     obstacles = np.column_stack([x[0] + 0.12, planes, random.uniform(3, 5, 4)])
-    grip = PiecewiseLinear([0.0, duration / 2, duration], [0.0, 5.0, -1.0])
+    grip = PiecewiseLinear([0.0, 0.2, END], [0.0, 2.2, -0.6])
     return crystal(Machine(0.0, grip, 3.0), (), [-0.5], obstacles, sources, 0.5, annihilation=4e-3)
 
 

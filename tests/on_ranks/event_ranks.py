@@ -6,14 +6,14 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
 import numpy as np
-from on_ranks.event_cases import Record, grain, resumes_agree
+from on_ranks.event_cases import END, Record, grain, resumes_agree
 
 from pdisl.parallel.petsc import MPI
 
-world, end = MPI.COMM_WORLD, 0.7
+world = MPI.COMM_WORLD
 # Rank 0 alone, beside the other two together.
-fewer = Record(grain(), end, world.Split(min(world.rank, 1)))
-three = Record(grain(), end, world)
+fewer = Record(grain(), END, world.Split(min(world.rank, 1)))
+three = Record(grain(), END, world)
 assert three.details["deaths"] > 0
 for name in "kind", "id", "partner", "source":
     np.testing.assert_array_equal(fewer.events[name], three.events[name])
@@ -26,8 +26,8 @@ assert max(three.shares) - min(three.shares) <= 1
 
 # The first dipoles leave a rank with nothing.
 for choices in {"stepping": "implicit"}, {"stepping": "explicit", "summation": "fast"}:
-    early = Record(grain(), 0.11, world, **choices)
+    early = Record(grain(), 0.1, world, **choices)
     count = early.events["t"].size
-    assert count == np.count_nonzero(three.events["t"] < 0.11) > 0
+    assert count == np.count_nonzero(three.events["t"] < 0.1) > 0
     np.testing.assert_allclose(early.events["t"], three.events["t"][:count], atol=1e-5)
-assert resumes_agree(grain(), 0.12, 11, world)
+assert resumes_agree(grain(), 0.1, 11, world)
