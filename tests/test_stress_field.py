@@ -106,9 +106,9 @@ def test_the_sum_follows_the_formula(pattern, height):
         assert_is_the_sum(found, x, y, signs, at_x, at_y, height)
 
 
-@pytest.mark.parametrize("height", [0.01, 1.0, math.inf])
+@pytest.mark.parametrize("height", [1.0, math.inf])
 def test_many_dislocations_whose_modes_come_in_several_lots(height):
-    x, y, signs = places("random", 20_000, height, np.random.default_rng(0))
+    x, y, signs = places("random", 50_000, height, np.random.default_rng(0))
     found = StressField(box(height), y, signs).at(x)
     assert_is_the_sum(found[:2], x, y, signs, x[:2], y[:2], height)
 

@@ -15,7 +15,7 @@ from pdisl.support.compiled import kernel
 from pdisl.support.simd import WIDTH, aligned_table, borrowed
 
 # Modes are taken so many at a time, which bounds the memory of their moments.
-_MODES_AT_ONCE = 128
+_MODES_AT_ONCE = 256
 
 
 def shear_stress(
@@ -126,22 +126,16 @@ def _sum(
         return False
     for band in range(part, len(bands), parts):
         add_near(points, bands, band, links, sources, source_bands, frame, mutual, sums)
-    first, end = 1 + modes * part // parts, 1 + modes * (part + 1) // parts
-    for mode in range(first, end, _MODES_AT_ONCE):
-        some = mode, min(mode + _MODES_AT_ONCE, end)
-        for side in range(2):
+    for side in range(2):
+        # The modes of both sides form one list, which is divided.
+        first = max(2 * modes * part // parts - side * modes, 0) + 1
+        end = min(2 * modes * (part + 1) // parts - side * modes, modes) + 1
+        for mode in range(first, end, _MODES_AT_ONCE):
+            some = mode, min(mode + _MODES_AT_ONCE, end)
             add_far(
-                points,
-                bands,
-                angles,
-                sources,
-                source_bands,
-                source_angles,
-                frame,
-                side,
-                some,
+                points, bands, angles, sources, source_bands, source_angles, frame, side, some,
                 moments,
-            )
+            )  # fmt: skip
     for i in range(out.size):
         out[i] = points[FIELD, columns[i]] * scale + (0.0 if part else load)
     return True
