@@ -5,7 +5,7 @@
 A state holds every z, then every ρ, layer after layer. A hop takes some tens of substeps, which is
 too many for callbacks from a TS. The method is ROS2 of Verwer, Spee, Blom and Hundsdorfer (1999),
 which is of second order with any Jacobian. So it needs none while a hop is under way, and otherwise
-only a block for each layer.
+only a block for each layer, and the machine's spring, which joins them with a term of rank one.
 """
 
 import math
@@ -98,8 +98,9 @@ def advance(
     """
     nodes, size, half = row.ripple.size, state.size, state.size // 2
     layers = half // nodes
-    work = np.empty((5, size))
+    work = np.zeros((6, size))
     first, second, drift, trial, now = work[0], work[1], work[2], work[3], work[4]
+    spring = work[5]
     blocks = np.empty((layers, 2 * nodes, 2 * nodes))
     start, time, work_done = state[:half].mean(), 0.0, 0.0
     explicit_limit = 1.5 / (row.stiffest + 2 * row.pairs * relief)
@@ -115,14 +116,16 @@ def advance(
         for i in range(size):
             first[i], drift[i] = now[i], 0.0
         if implicit:
-            if not _fill_blocks(row, state, stress, relief, now, _GAMMA * step, blocks):
+            rates(row, state, stress + 1, drift)
+            for i in range(size):
+                spring[i] = (drift[i] - now[i]) * _GAMMA * step * relief
+            if not _fill_matrix(row, state, stress, relief, now, _GAMMA * step, blocks, spring):
                 substep = step / 6
                 continue
-            rates(row, state, stress + 1, drift)
             for i in range(size):
                 drift[i] = (drift[i] - now[i]) * _GAMMA * step * slope / span
                 first[i] += drift[i]
-            _solve(blocks, first)
+            _solve(blocks, spring, first)
         for i in range(size):
             trial[i] = state[i] + step * first[i]
         load = _cubic(loads, (time + step) / span)[0]
@@ -138,7 +141,7 @@ def advance(
         for i in range(size):
             second[i] -= 2 * first[i] + drift[i]
         if implicit:
-            _solve(blocks, second)
+            _solve(blocks, spring, second)
         # Against a whole hop, the error of a small wave of z would pass unseen.
         for low in range(0, half, nodes):
             high = low + nodes
@@ -190,31 +193,54 @@ def _cubic(values: Array, part: float) -> tuple[float, float]:
 
 
 @kernel
-def _fill_blocks(
-    row: Row, state: Array, stress: float, relief: float, now: Array, step: float, blocks: Array
+def _fill_matrix(
+    row: Row,
+    state: Array,
+    stress: float,
+    relief: float,
+    now: Array,
+    step: float,
+    blocks: Array,
+    spring: Array,
 ) -> bool:
-    """1 − step · Jacobian, for a change that all layers share. False if that would damp growth."""
+    """1 − step · Jacobian. False if the step would damp a mode that grows.
+
+    The blocks are for a change that all layers share. `spring` comes as the column that multiplies
+    the mean z, and leaves as the correction of Sherman and Morrison. One layer needs none.
+    """
     layers, size, nodes = len(blocks), blocks.shape[1], row.ripple.size
     moved, changed = state.copy(), np.empty(state.size)
+    inside = relief if layers == 1 else 0.0
     for j in range(size):
         for layer in range(layers):
             moved[_place(j, layer, layers, nodes)] += 1e-7
         shift = moved[_place(j, 0, layers, nodes)] - state[_place(j, 0, layers, nodes)]
-        rates(row, moved, stress - (relief * shift / nodes if j < nodes else 0.0), changed)
+        rates(row, moved, stress - (inside * shift / nodes if j < nodes else 0.0), changed)
         for layer in range(layers):
             column = _place(j, layer, layers, nodes)
             shift, moved[column] = moved[column] - state[column], state[column]
             for i in range(size):
                 place = _place(i, layer, layers, nodes)
                 blocks[layer, i, j] = (i == j) - step * (changed[place] - now[place]) / shift
-    sound = math.isfinite(blocks.sum())
+    if not math.isfinite(blocks.sum()):
+        return False
+    past_the_top = 0
     for layer in range(layers):
-        sound = sound and np.linalg.slogdet(blocks[layer])[0] > 0
-    return sound
+        sign = np.linalg.slogdet(blocks[layer])[0]
+        past_the_top += 0 if sign > 0 else 1 if sign < 0 else 2
+    if relief == inside or past_the_top > 1:
+        spring[:] = 0.0
+        return past_the_top == 0
+    # A stiff machine can hold one layer beyond the top of its barrier, but never two.
+    _solve(blocks, np.zeros(spring.size), spring)
+    stiffening = 1 + spring[: layers * nodes].mean()
+    for i in range(spring.size):
+        spring[i] /= stiffening
+    return stiffening < 0 if past_the_top else stiffening > 0
 
 
 @kernel
-def _solve(blocks: Array, vector: Array) -> None:
+def _solve(blocks: Array, spring: Array, vector: Array) -> None:
     layers, size = len(blocks), blocks.shape[1]
     part = np.empty(size)
     for layer in range(layers):
@@ -222,6 +248,9 @@ def _solve(blocks: Array, vector: Array) -> None:
             part[i] = vector[_place(i, layer, layers, size // 2)]
         for i, value in enumerate(np.linalg.solve(blocks[layer], part)):
             vector[_place(i, layer, layers, size // 2)] = value
+    mean = vector[: vector.size // 2].mean()
+    for i in range(vector.size):
+        vector[i] -= spring[i] * mean
 
 
 @kernel
