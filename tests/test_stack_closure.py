@@ -146,3 +146,16 @@ def test_ranks_agree_with_whole_layers_and_with_parts_of_one(tmp_path):
     summary = shared.summary["models"]["continuum"]
     assert (summary["ranks"], summary["hop_steps"]) == (3, summary["steps"])
     assert_same(shared, solve(SMALL)[0], 1e-8)
+
+
+def test_a_few_excess_dislocations_in_a_flat_box_follow_ddd():
+    # Here the grid's ratio is off by 0.1.
+    run = stack({"height": 700}, 0.18, 40, 2).changed(
+        {"system.length": 1e4, "system.positives": 37, "system.negatives": 43, "time.snapshots": 10}
+    )
+    results = pdisl.simulate(run)
+    continuum, ddd = results.continuum, results.ddd
+    np.testing.assert_allclose(continuum.amplitude_ratio, ddd.amplitude_ratio, atol=0.03)
+    assert continuum.slip[-1] == pytest.approx(ddd.slip[-1], rel=0.02)
+    np.testing.assert_allclose(continuum.field("rho_plus").mean(axis=1), 37 / 40, rtol=1e-13)
+    print(pdisl.simulate(run.changed({"continuum.stepping": "imex"}), "continuum").continuum.amplitude_ratio - ddd.amplitude_ratio)

@@ -21,9 +21,11 @@ class FailingRange:
     # A constant load over the highest of the unstable band; 0 for a load that varies.
     band_edge: tuple[float, float] = _ANY
     pairs_a_cell: tuple[float, float] = _ANY
-    # These two are 1 or 0: whether the load is periodic, and whether the run starts with hops.
+    # These are 1 or 0: whether the load is periodic, whether the run starts with hops, and whether
+    # there are other layers or images.
     cyclic: tuple[float, float] = _ANY
     hops: tuple[float, float] = _ANY
+    stacked: tuple[float, float] = _ANY
 
     def holds(self, **values: float) -> bool:
         bounded = [(getattr(self, name), value) for name, value in values.items()]
@@ -66,6 +68,13 @@ SUBCELL_FAILS = (
         load=(0.995, math.inf),
         band_edge=(-math.inf, 1.0),
         pairs_a_cell=(12, math.inf),
+    ),
+    FailingRange(
+        "for a stack that slides on the grid, without single hops",
+        "a wave's size can be far off, though the slip is not",
+        load=(0.5, math.inf),
+        hops=_NO,
+        stacked=_YES,
     ),
     FailingRange(
         "for rows as sparse as u < 0.2",

@@ -216,6 +216,7 @@ def subcell_doubts(run: Run, hops: bool) -> Iterator[str]:
         "pairs_a_cell": run.scales.pairs / run.continuum.cells,
         "cyclic": float(bool(history.cycle_time())),
         "hops": float(hops),
+        "stacked": float(not run.scales.lone_layer),
     }
     for failing in SUBCELL_FAILS:
         if failing.holds(**state):

@@ -2,6 +2,9 @@
 
     ż = Nρ (τ_m − τ_b(z, u)/S)       ρ̇ = −∂ₓ(ρ_g τ_m + ρδ − ∂ₓP(z, u)/NS)       ρ_g = −∂ₓz/N
 
+In a stack, ż also has the terms of second order in ρ_g: τ_b gains the factor 1 − g², and Nρ_g δ is
+added. Unequal counts give z an even ramp, which the state leaves out.
+
 A state holds every z, then every ρ, layer after layer. A hop takes some tens of substeps, which is
 too many for callbacks from a TS. The method is ROS2 of Verwer, Spee, Blom and Hundsdorfer (1999),
 which is of second order with any Jacobian. So it needs none while a hop is under way, and otherwise
@@ -32,6 +35,9 @@ class Row(NamedTuple):
 
     pairs: float
     spacing: float
+    # N⁺ − N⁻, and whether there are other layers or images.
+    excess: float
+    stacked: bool
     ripple: Array
     # The mean-field stress from z, and the pressure that a wave of ρ lacks if it is not long.
     mean_field: Array
@@ -46,8 +52,8 @@ class Row(NamedTuple):
 @kernel
 def rates(row: Row, state: Array, stress: float, out: Array) -> None:
     nodes, half = row.ripple.size, state.size // 2
-    layers = half // nodes
-    work = np.zeros((4, layers, nodes))
+    layers, ramp = half // nodes, row.excess / nodes
+    work = np.zeros((5, layers, nodes))
     if row.neighbours.analysis.size:
         add_neighbours(row.neighbours, state, work)
     for layer in range(layers):
@@ -55,9 +61,13 @@ def rates(row: Row, state: Array, stress: float, out: Array) -> None:
         offsets, density = state[low:high], state[half + low : half + high]
         of_offsets, of_density = out[low:high], out[half + low : half + high]
         whole_stress, softening = work[0, layer], work[1, layer]
-        pressure, flux = work[2, layer], work[3, layer]
+        pressure, flux, net = work[2, layer], work[3, layer], work[4, layer]
         for j in range(nodes):
-            resistance, pressure[j] = resistance_and_pressure(offsets[j], density[j] * row.spacing)
+            offset = offsets[j] - j * ramp
+            resistance, pressure[j] = resistance_and_pressure(offset, density[j] * row.spacing)
+            if row.stacked:
+                net[j] = (ramp - (offsets[j + 1 - nodes] - offsets[j - 1]) / 2) * nodes / row.pairs
+                resistance *= 1 - (net[j] / density[j]) ** 2
             internal = lacking = 0.0
             for i in range(nodes):
                 internal += row.mean_field[j, i] * offsets[i]
@@ -66,10 +76,16 @@ def rates(row: Row, state: Array, stress: float, out: Array) -> None:
             softening[j] += lacking
             of_offsets[j] = row.pairs * density[j] * (whole_stress[j] - resistance / row.spacing)
         for j in range(nodes):
-            push = (offsets[j] - offsets[j - 1]) * (whole_stress[j] + whole_stress[j - 1]) / 2
+            rise = offsets[j] - offsets[j - 1] - ramp
+            push = rise * (whole_stress[j] + whole_stress[j - 1]) / 2
             push += (pressure[j] - pressure[j - 1]) / row.spacing
             push += (softening[j] - softening[j - 1]) * (density[j] + density[j - 1]) / 4
             flux[j] = -push * nodes / row.pairs
+        for j in range(nodes if row.stacked else 0):
+            # The whole of δ, with that of the layer's own sheets, which P holds above.
+            rise = softening[j + 1 - nodes] - softening[j - 1]
+            rise += row.spacing * (density[j + 1 - nodes] - density[j - 1])
+            of_offsets[j] -= net[j] * rise * nodes / 4
         # This vanishes, but it spares the Jacobian the zero eigenvalue of the conserved count.
         surplus = density.mean() - 2
         for j in range(nodes):

@@ -35,7 +35,8 @@ class Hops:
         self, grid: Grid, problem: Problem, ts: Any, tolerances: tuple[float, float], allowed: bool
     ) -> None:
         """`ts` is the grid's, which has read the options and keeps the monitors."""
-        self._comm, self._scales, self._grid_ts = grid.comm, problem.scales, ts
+        self._comm, self._grid_ts = grid.comm, ts
+        self._scales = scales = problem.scales
         self._cells = as_cells(ts.getSolution().getArray())
         self.history = problem.load.history
         self._rtol, self._atol = tolerances
@@ -46,9 +47,9 @@ class Hops:
             self._rows = {count: nodes.row(count) for count in (1, nodes.count) if self.active}
             self._state, self._substep, self._hops = nodes.start.copy(), 1e-6, 0.0
             self._least_spread = _FADED * _spread(nodes.start)
-        brief = problem.scales.lone_layer or self.history.follows_slip
+        brief = scales.lone_layer or self.history.follows_slip
         self._most_hops = _MOST_HOPS if brief else _MOST_HOPS_OF_A_STACK
-        self._may_be_even = not problem.load.ripple
+        self._may_be_even = not problem.load.ripple and scales.positives == scales.negatives
         self.steps = 0
 
         self._longest_step = ts.getStepLimits()[1]

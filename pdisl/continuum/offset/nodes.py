@@ -8,6 +8,7 @@ from pdisl.continuum.offset.equations import Row
 from pdisl.continuum.offset.neighbours import NodeCoupling
 from pdisl.physics.dipole_row import unlike_coupling
 from pdisl.physics.flow_stress import exact_strength
+from pdisl.physics.loads import Constant
 from pdisl.physics.mean_field import stiffest_coupling
 from pdisl.physics.pair_stress import pair_stresses
 from pdisl.physics.problem import Problem
@@ -23,6 +24,10 @@ _SAMPLES = 4096
 # The limits of a box that the nodes describe. Those of u are the subcell table's.
 _DENSITIES = (0.1, 3.0)
 _LEAST_OF_A_SIGN = 0.25
+# With fewer nodes for each, the excess dislocations of unequal counts would catch on the nodes.
+_NODES_AN_EXCESS = 3
+# Below this part of f(u) they may catch on the row's own dislocations, which only the table knows.
+_UNPINNED = 0.5
 
 
 class Nodes:
@@ -35,9 +40,11 @@ class Nodes:
         # With an odd number, no wave alternates from node to node.
         self.count = max(min(most, int(scales.pairs), grid.cells) - 1, 0) | 1
         self._highest_mode = self.count // in_a_wave
+        self.excess = float(scales.positives - scales.negatives)
         self._starts = [(problem.profile(1, layer), problem.profile(-1, layer)) for layer in layers]
         x = np.linspace(-0.5, 0.5, _SAMPLES, endpoint=False)
-        density = np.array([plus.density(x) + minus.density(x) for plus, minus in self._starts])
+        density = np.array([[start.density(x) for start in starts] for starts in self._starts])
+        density = np.array([scales.positives, scales.negatives]) / scales.pairs @ density
         self._waves = np.fft.rfft(np.array([-self._excess_before(x, layers), density])) / _SAMPLES
         self._waves[1, :, 0] = 2.0
         self._unshifted = np.fft.irfft(self._waves * self.count, self.count)
@@ -54,7 +61,7 @@ class Nodes:
 
     def show(self, state: Array, cells: Cells) -> None:
         grid, slips = self._grid, self.slips(state)
-        box = self._problem.scales.pairs, grid.owned.start, grid.cells
+        box = self._problem.scales.pairs, self.excess, grid.owned.start, grid.cells
         own = zip(grid.own_layers, self._first_excess, grid.by_layer(cells), strict=True)
         for layer, excess, row in own:
             _fill_cells(state[:, layer].copy(), slips[layer], excess, *box, row)
@@ -64,7 +71,7 @@ class Nodes:
         scales, ripple = self._problem.scales, self._problem.load.ripple
         longest = self._highest_mode
         if (
-            scales.positives != scales.negatives
+            (self.excess and not self._follow_excess())
             or not _DENSITIES[0] <= 2 * scales.scaled_spacing <= _DENSITIES[1]
             or any(isinstance(start, Placed) for starts in self._starts for start in starts)
             or (ripple and ripple.mode > longest)
@@ -73,8 +80,9 @@ class Nodes:
         shown = np.empty_like(cells)
         self.show(self._unshifted, shown)
         densities = densities_of(cells)
+        means = np.array([scales.positives, scales.negatives]) / scales.pairs
         lost, size = self._grid.largest(
-            abs(densities_of(shown) - densities).max(), abs(densities - 1).max()
+            abs(densities_of(shown) - densities).max(), abs(densities - means).max()
         )
         short, whole = (
             np.linalg.norm(self._waves[..., 1 + low :], axis=(1, 2)) for low in (longest, 0)
@@ -86,7 +94,7 @@ class Nodes:
 
     def describe(self, state: Array) -> bool:
         """Whether at most one excess dislocation lies between nodes, and no sign runs short."""
-        return _are_mild(state, self._problem.scales.pairs)
+        return _are_mild(state, self._problem.scales.pairs, self.excess)
 
     def row(self, count: int) -> Row:
         scales, ripple = self._problem.scales, self._problem.load.ripple
@@ -107,6 +115,8 @@ class Nodes:
         return Row(
             pairs,
             spacing,
+            self.excess,
+            not scales.lone_layer,
             ripple.stress(places) if ripple else np.zeros(count),
             circulant(np.fft.irfft(np.append(0.0, mean_field), count)),
             circulant(np.fft.irfft(np.append(0.0, softening), count)),
@@ -115,20 +125,36 @@ class Nodes:
             float(stiffest + 2 * stiffest_coupling(scales)),
         )
 
+    def _follow_excess(self) -> bool:
+        """A lone layer's mean field evens out its excess dislocations, so the table does for it."""
+        scales, history = self._problem.scales, self._problem.load.history
+        spacing = scales.scaled_spacing
+        return (
+            not scales.lone_layer
+            and abs(self.excess) * _NODES_AN_EXCESS <= self.count
+            and isinstance(history, Constant)
+            and abs(history.stress(0.0, 0.0)) * spacing >= _UNPINNED * exact_strength(2 * spacing)
+        )
+
     def _excess_before(self, x: Array, layers: range) -> Array:
-        """N ∫ρ_g dx from −1/2 to x, at the start."""
+        """N ∫(ρ_g − its mean) dx from −1/2 to x, at the start."""
+        scales = self._problem.scales
         starts = (self._starts[layer] for layer in layers)
-        excess = np.array([plus.excess(x) - minus.excess(x) for plus, minus in starts])
-        return self._problem.scales.pairs * excess
+        return np.array(
+            [
+                scales.positives * plus.excess(x) - scales.negatives * minus.excess(x)
+                for plus, minus in starts
+            ]
+        )
 
 
 @kernel
-def _are_mild(state: Array, pairs: float) -> bool:
+def _are_mild(state: Array, pairs: float, surplus: float) -> bool:
     _, layers, nodes = state.shape
     for layer in range(layers):
         offsets, density = state[0, layer], state[1, layer]
         for j in range(nodes):
-            excess = abs(offsets[j] - offsets[j - 1])
+            excess = abs(offsets[j] - offsets[j - 1] - surplus / nodes)
             if excess > 1 or (density[j] - excess * nodes / pairs) / 2 < _LEAST_OF_A_SIGN:
                 return False
     return True
@@ -140,6 +166,7 @@ def _fill_cells(
     slip: float,
     first_excess: Array,
     pairs: float,
+    surplus: float,
     start: int,
     count: int,
     cells: Cells,
@@ -160,7 +187,7 @@ def _fill_cells(
             offset, excess = (offset + waves[0, mode]) * turn, (excess + waves[1, mode]) * turn
         if face:
             total = 2 + (excess.real - last_excess) * count
-            net = (last_offset - offset.real) * count / pairs
+            net = ((last_offset - offset.real) * count + surplus) / pairs
             cells[face - 1].plus, cells[face - 1].minus = (total + net) / 2, (total - net) / 2
             cells[face - 1].slip = slip + (offset.real + first_excess[face - 1]) / pairs
         last_offset, last_excess = offset.real, excess.real
