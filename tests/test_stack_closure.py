@@ -1,5 +1,7 @@
 """The subcell closure on stacks of layers, against DDD and exact sums."""
 
+import contextlib
+
 import helpers
 import numpy as np
 import pytest
@@ -7,8 +9,12 @@ from small_runs import assert_same, write
 
 import pdisl
 from pdisl.analysis.waves import alignment, layer_waves
+from pdisl.continuum.grid import Grid
+from pdisl.continuum.offset import equations
 from pdisl.continuum.offset.hops import MOST_LAYERS
 from pdisl.continuum.offset.neighbours import NodeCoupling, add_neighbours
+from pdisl.continuum.offset.nodes import Nodes
+from pdisl.parallel.petsc import MPI
 from pdisl.physics.closures.coherence import coherent_share, coherent_share_of_others
 from pdisl.physics.scales import Scales
 
@@ -114,13 +120,31 @@ def test_the_coherent_shares_are_projections_of_the_stick_slip(spread):
         assert share(spread) == pytest.approx(2 * np.mean(stress * wave) / spread, abs=1e-12)
 
 
-def test_under_a_slow_machine_one_layer_slips_at_a_time():
-    # DDD's teeth are those of single layers: a hop unloads the spring by 3/30.
-    load = {"kind": "slip_rate", "rate": 1e-5, "stiffness": 3}
-    run = stack({"layers": 2, "layer_spacing": 2_000}, load, 30, 2e4)
-    run = run.changed({"time.snapshots": 40})
-    stress = pdisl.simulate(run.changed({"initial.phase": [0, 2]}), "continuum").continuum.stress
-    assert 0.13 < stress[25:].min() < 0.16 < 0.22 < stress.max() < 0.236
+@pytest.mark.parametrize(
+    ("offsets", "sound"),
+    [([0.7, 0.8, 0.85], True), ([0.7, 0.8, 0.9266], True), ([0.7, 0.9266, 0.9266], False)],
+)
+def test_a_machine_joins_the_layers_and_holds_at_most_one_beyond_the_top(offsets, sound):
+    run = stack({"layers": 3, "layer_spacing": 2_000})
+    with contextlib.closing(Grid(MPI.COMM_SELF, 128, 3)) as grid:
+        row = Nodes(grid, run.problem()).row(1)
+    state, relief, step = np.array([*offsets, 2, 2, 2]), 3.0, 100.0
+
+    def rates(moved, more=0.0):
+        found = np.empty(6)
+        equations.rates(row, moved, 0.2 + more - relief * (moved - state)[:3].mean(), found)
+        return found
+
+    now, blocks = rates(state), np.empty((3, 2, 2))
+    spring = (rates(state, 1.0) - now) * step * relief
+    assert equations._fill_matrix(row, state, 0.2, relief, now, step, blocks, spring) == sound
+    jacobian = np.array([(rates(state + d) - rates(state - d)) / 2e-6 for d in 1e-6 * np.eye(6)]).T
+    assert (np.linalg.eigvals(jacobian).real.max() < 0) == sound
+    if sound:
+        vector = np.arange(1.0, 7)
+        expected = np.linalg.solve(np.eye(6) - step * jacobian, vector)
+        equations._solve(blocks, spring, vector)
+        np.testing.assert_allclose(vector, expected, rtol=1e-3)
 
 
 def test_a_tall_stack_is_left_to_the_grid():
@@ -158,4 +182,9 @@ def test_a_few_excess_dislocations_in_a_flat_box_follow_ddd():
     np.testing.assert_allclose(continuum.amplitude_ratio, ddd.amplitude_ratio, atol=0.03)
     assert continuum.slip[-1] == pytest.approx(ddd.slip[-1], rel=0.02)
     np.testing.assert_allclose(continuum.field("rho_plus").mean(axis=1), 37 / 40, rtol=1e-13)
-    print(pdisl.simulate(run.changed({"continuum.stepping": "imex"}), "continuum").continuum.amplitude_ratio - ddd.amplitude_ratio)
+    print(
+        pdisl.simulate(
+            run.changed({"continuum.stepping": "imex"}), "continuum"
+        ).continuum.amplitude_ratio
+        - ddd.amplitude_ratio
+    )

@@ -56,10 +56,10 @@ def test_the_estimate_gives_the_rates_of_both_models(cross_mode):
         run.changed({"continuum.stepping": "imex"}), "continuum", 1, 1e-4, cross_mode
     )
     hops, ddd = (measured_rate(run, model, 1, 3e-3, cross_mode) for model in ("continuum", "ddd"))
-    print(smooth, on_grid, hops, ddd)
     assert on_grid == pytest.approx(smooth, abs=0.05)
-    assert hops == pytest.approx(ddd, abs=0.05)
-    assert smooth == pytest.approx(ddd, abs=0.05)
+    assert hops == pytest.approx(ddd, abs=0.005)
+    # The estimate leaves out terms of relative size ks, which matter in so short a box.
+    assert smooth == pytest.approx(ddd, abs=0.08)
 
 
 def test_a_locked_stack_diffuses_and_drifts():
@@ -87,7 +87,7 @@ def test_a_wall_follows_the_crests_of_its_wave():
 def test_the_command_predicts_the_walls(tmp_path, capsys, monkeypatch):
     monkeypatch.chdir(tmp_path)
     run_file = str(write(stack(pairs=100, end=0.2, cells=16), tmp_path))
-    words = ["stability", run_file, "--modes", "1", "2", "--set", "load.stress=0.237"]
+    words = ["stability", run_file, "--modes", "1", "2"]
     assert main([*words, "--json", "--picture", "rates.png", "--csv", "rates.csv"]) == 0
     found = json.loads(capsys.readouterr().out)
     waves, walls = found["by_wave"], found["walls"]
