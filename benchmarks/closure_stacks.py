@@ -185,7 +185,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", nargs="?", type=Path, default=Path("results/closure_stacks"))
     parser.add_argument("--cases", type=int, default=10, help="in each region")
-    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--seed", type=int, default=6292)
     parser.add_argument("--regions", type=int, nargs="+", default=range(len(REGIONS)))
     parser.add_argument("--single", action=argparse.BooleanOptionalAction, default=True)
     arguments = parser.parse_args()
@@ -197,11 +197,9 @@ def main() -> None:
     )
     for number, (name, run) in enumerate(SINGLE.items() if arguments.single else ()):
         ddd, found = compare(run, arguments.folder / f"single_{number}", "shifted" in name)
-        last = np.mean(abs(layer_waves(ddd, "ddd", [1], [-1]))) / run.initial.amplitude
+        last = ddd.ddd.amplitude_ratio[-1], ddd.ddd.slip[-1] / run.scales.layers
         cells = [cell for errors in found for cell in errors.cells()]
-        compared.print_row(
-            [name, f"{last:.3f}", f"{ddd.ddd.slip[-1] / run.scales.layers:.3f}", *cells]
-        )
+        compared.print_row([name, *(f"{x:.3f}" for x in last), *cells])
 
     compared.print_header(["region", "agree", *figures[:2], "slip, %", "time, %", "on the grid"])
     misses = []

@@ -122,7 +122,7 @@ def test_the_coherent_shares_are_projections_of_the_stick_slip(spread):
 
 @pytest.mark.parametrize(
     ("offsets", "sound"),
-    [([0.7, 0.8, 0.85], True), ([0.7, 0.8, 0.9266], True), ([0.7, 0.9266, 0.9266], False)],
+    [([0.7, 0.8, 0.85], True), ([0.7, 0.8, 0.912], True), ([0.7, 0.912, 0.912], False)],
 )
 def test_a_machine_joins_the_layers_and_holds_at_most_one_beyond_the_top(offsets, sound):
     run = stack({"layers": 3, "layer_spacing": 2_000})
@@ -173,7 +173,7 @@ def test_ranks_agree_with_whole_layers_and_with_parts_of_one(tmp_path):
 
 
 def test_a_few_excess_dislocations_in_a_flat_box_follow_ddd():
-    # Here the grid's ratio is off by 0.1.
+    # Here the grid's ratio is off by 0.13.
     run = stack({"height": 700}, 0.18, 40, 2).changed(
         {"system.length": 1e4, "system.positives": 37, "system.negatives": 43, "time.snapshots": 10}
     )
