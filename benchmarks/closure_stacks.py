@@ -19,7 +19,7 @@ import numpy as np
 from numpy.random import Generator
 
 import pdisl
-from pdisl.analysis.waves import alignment, layer_waves, leading_mode
+from pdisl.analysis.waves import alignment, layer_waves, leading_mode, lining_up_time
 from pdisl.physics.flow_stress import exact_strength
 from pdisl.runfile import Run
 
@@ -133,9 +133,7 @@ class Errors(NamedTuple):
 def lining_up(results: pdisl.Results, model: str, mode: int, level: float) -> float:
     """When the alignment first reaches `level`; infinite if it never does."""
     found, t = alignment(layer_waves(results, model, [mode]))[:, 0], results.models[model].t
-    if not (after := int(np.argmax(found >= level))):
-        return np.inf
-    return float(np.interp(level, found[after - 1 : after + 1], t[after - 1 : after + 1]))
+    return float(np.nan_to_num(lining_up_time(t, found, level), nan=np.inf))
 
 
 def compare(run: Run, folder: Path, timed: bool) -> tuple[pdisl.Results, list[Errors]]:
