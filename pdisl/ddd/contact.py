@@ -55,7 +55,7 @@ class Contact:
             raise RunError(
                 f"dislocations {first:.0f} and {second:.0f}, of opposite signs, meet on the plane "
                 f"y = {y:.6g} L at x = {_in_box(x + gap * behind / both):.6g} L and "
-                f"t = {time:.6g}. To let them annihilate, set [annihilation] distance, such as 6."
+                f"t = {time:.6g}. To let them annihilate, set [annihilation] distance (6 b, say)"
             )
 
     def _check_binding(self, time: float) -> None:
@@ -70,7 +70,7 @@ class Contact:
                 raise RunError(
                     f"dislocations {first:.0f} and {second:.0f} meet at x = {_in_box(x):.6g} L, "
                     f"y = {y:.6g} L and t = {time:.6g}, on planes only {next_y - y:.2g} L apart. "
-                    "If they are meant to share a plane, give them exactly the same y."
+                    "If they are meant to share a plane, give them exactly the same y"
                 )
 
     def _gather(self, chosen: np.ndarray, *columns: Array) -> list[list[float]]:
