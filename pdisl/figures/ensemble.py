@@ -53,8 +53,9 @@ def draw_ensembles(ensembles: Sequence[Ensemble], title: str, path: Path) -> Non
     for one in ensembles:
         closure = one.run.continuum.closure
         shade = style.GUIDE if len(families) > 1 else style.model_colour(one.model, closure)
-        most = max(other.curves["runs"][0] for other in ensembles if other.model == one.model)
-        name = f"{style.model_name(one.model)}, mean of {most} seed{'s' * int(most > 1)}"
+        seeds = {int(other.curves["runs"][0]) for other in ensembles if other.model == one.model}
+        count = " to ".join(map(str, sorted({min(seeds), max(seeds)})))
+        name = f"{style.model_name(one.model)}, mean of {count} seed{'s' * (max(seeds) > 1)}"
         entries[name] = Line2D([], [], color=shade, linestyle=_LINES[one.model])
     entries["± standard deviation"] = Patch(color=style.GUIDE, alpha=0.25, linewidth=0)
     if any(np.ptp(one.curves["runs"]) for one in ensembles):

@@ -58,14 +58,14 @@ def draw_size_effect(
             span = np.array([0, 1.05 * distinct[0] ** -0.5])
             (line,) = panel.plot(span, law.intercept + law.slope * span, color=colour, linewidth=1)
             fit = f"{law.intercept:.3g} {'+' if law.slope >= 0 else '−'} {abs(law.slope):.3g}/√d"
-            entries[f"{fit}; a free power of d has the exponent {law.exponent:.2f}"] = line
+            entries[f"τ = {fit}; a free power of d has the exponent {law.exponent:.2f}"] = line
     style.tidy(
         panel,
         f"$d^{{-1/2}}$  [{length}$^{{-1/2}}$]",
         f"stress at {100 * strain:g} % plastic strain  [{stress_unit}]",
     )
     panel.set_xlim(left=0)
-    panel.set_ylim(bottom=0)
+    panel.set_ylim(0, 1.1 * panel.get_ylim()[1])
     add_legend(figure, entries)
     style.save(figure, path)
 

@@ -42,6 +42,14 @@ store.close()
 stored = read_series(folder, small_run())["continuum"].field("rho")
 np.testing.assert_array_equal(stored, np.arange(60).reshape(3, 5, 4))
 
+# A real stack, whose two layers three ranks must share.
+system = {"length": 6000, "spacing": 100, "pairs": 12, "layers": 2, "layer_spacing": 2000}
+run = small_run(system=system, initial={"phase": [0, 1]}, time={"end": 0.02, "snapshots": 2})
+on(3, run, "stack", model="continuum", callback=after(0))
+resumed = on(2, run, "stack", model="continuum")
+assert resumed.continuum.field("rho_plus").shape == (3, 2, 48)
+assert_same(resumed, pdisl.simulate(run, "continuum"), tolerance=1e-6)
+
 # Looking for a steady state puts an earlier state, of another size, into each checkpoint.
 places = {"x": [-0.06, 0.06, *np.linspace(-0.3, 0.3, 8)], "y": [0, 0, *np.arange(1, 9) / 9]}
 run = growing_run(
