@@ -1,6 +1,7 @@
 """Results, stop conditions and restarts of runs in which dislocations come and go."""
 
 import json
+import resource
 import shutil
 
 import numpy as np
@@ -62,7 +63,8 @@ def test_files_and_memory_give_xarray_the_same(unbroken):
 
 
 def test_ranks_write_and_resume_layers_and_changing_counts(tmp_path):
-    python("-m", "mpi4py", ROOT / "tests" / "on_ranks" / "records_ranks.py", tmp_path, ranks=3)
+    script = ROOT / "tests" / "on_ranks" / "records_ranks.py"
+    python("-m", "mpi4py", script, tmp_path, ranks=3, timeout=300)
 
 
 def test_a_longer_run_goes_on_from_a_finished_one(unbroken, tmp_path):
@@ -82,6 +84,27 @@ def test_snapshots_that_a_checkpoint_has_secured_are_not_lost(unbroken, tmp_path
         pdisl.simulate(unbroken.run, out=tmp_path, callback=lambda snapshot: snapshot.time > 0.02)
     assert pdisl.open_results(tmp_path).ddd.t.size < 6
     assert_same(pdisl.simulate(unbroken.run, out=tmp_path, resume=True), unbroken)
+
+
+def test_a_disk_too_full_for_the_wider_file_loses_nothing(unbroken, tmp_path):
+    # With so many slots, the wider file is far larger than any other.
+    longer = unbroken.run.changed({"time.end": 4, "time.snapshots": 800})
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+
+    def fill_disk(snapshot):
+        room = (tmp_path / "ddd.h5").stat().st_size
+        resource.setrlimit(resource.RLIMIT_FSIZE, (room + 2**17, limits[1]))
+
+    try:
+        with pytest.raises(pdisl.RunError, match="last good state"):
+            pdisl.simulate(longer, out=tmp_path, callback=fill_disk)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    kept, seen = pdisl.open_results(tmp_path).ddd.t.size, []
+    assert kept == (unbroken.ddd.counts["positive"] <= 16).sum()
+    resumed = pdisl.simulate(unbroken.run, out=tmp_path, resume=True, callback=seen.append)
+    assert_same(resumed, unbroken)
+    assert len(seen) == unbroken.ddd.t.size - kept
 
 
 def test_the_limit_on_the_count_stops_a_run_until_it_is_raised(unbroken, tmp_path, capsys):

@@ -68,6 +68,7 @@ def execute(arguments: argparse.Namespace) -> int:
         from pdisl.cli.session import mpi_session
         from pdisl.parallel.collective import on_root
         from pdisl.runfile import parse_setting
+        from pdisl.runfile.run import why_not_continuum
         from pdisl.studies.sweep import check_targets
         from pdisl.studies.sweep_grid import grid, parse_axis
 
@@ -84,6 +85,9 @@ def execute(arguments: argparse.Namespace) -> int:
                 if point.problem:
                     warn(f"{point.name} is left out: {point.problem}")
             _tell_tables(own)
+            if arguments.model == "both" and len(template.models) == 1:
+                reasons = (why_not_continuum(point.run) for point in points if point.run)
+                inform(f"Solving DDD alone: {next(filter(None, reasons))}.")
             _solve(template, own, world, arguments.ranks_per_point)
             return on_root(world, lambda: _gather(arguments, template, axes, points, own))
 
