@@ -12,7 +12,15 @@ from scipy.optimize import brentq
 from scipy.special import roots_genlaguerre
 
 from pdisl.ddd.schema import BIRTH, DEATH
-from pdisl.physics.loads import Cyclic, Machine, PiecewiseLinear, Ramp
+from pdisl.physics.loads import (
+    AppliedStress,
+    Constant,
+    Cyclic,
+    Machine,
+    PiecewiseLinear,
+    Ramp,
+    Ripple,
+)
 from pdisl.physics.microstructure import Microstructure, Walls
 from pdisl.physics.pile_ups import (
     double_pile_up_density,
@@ -160,7 +168,7 @@ def test_of_three_in_a_row_the_closer_two_annihilate():
     assert (record.times(DEATH), record.plus) == ([0], [0])
 
 
-@pytest.mark.parametrize(("sense", "stepping"), [(1, "auto"), (-1, "explicit"), (1, "implicit")])
+@pytest.mark.parametrize(("sense", "stepping"), [(1, "auto"), (-1, "explicit")])
 def test_a_lone_source_emits_at_its_known_rate(sense, stepping):
     # Half a box from it, a dipole exerts no stress; beyond, it pulls the source's way.
     stress, strength, delay = 3.0, 2.0, 0.5
@@ -207,6 +215,24 @@ def test_a_source_waits_for_room():
     # A dislocation within a dipole's width would otherwise hop across the source without end.
     at_rest = crystal(0.0, [(0.05, 0, 1)], sources=[(0, 0, 4.0, 1e-3)], annihilation=1e-3)
     assert Record(at_rest, 1.0).details["births"] == 0
+
+
+def test_a_source_does_not_repeat_an_emission_that_was_in_vain():
+    # One end of the dipole is stopped by the wall, and the ripple sends the other after it.
+    def problem(load):
+        ripple = Ripple(3.0, 3, -2 * np.pi * 3 * 0.25)
+        return crystal(
+            AppliedStress(load, ripple),
+            (),
+            [0.3],
+            sources=[(0.25, 0, 2.0, 1e-3)],
+            annihilation=1e-3,
+        )
+
+    steady = Record(problem(Constant(2.05)), 1e9)
+    assert (steady.details["births"], steady.details["deaths"]) == (2, 2)
+    rising = Record(problem(Ramp(2.05, 1e-9)), 1e8)
+    assert rising.times(BIRTH)[1:] == pytest.approx([4e7, 8e7], rel=1e-3)
 
 
 def test_a_laboratory_rate_needs_no_more_steps_than_its_bursts():

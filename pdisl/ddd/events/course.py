@@ -78,12 +78,9 @@ class Course:
 
     def step(self, time: float, size: float, number: int) -> Step:
         _EVENT.begin()
-        start, layout = self._look(time), self.dislocations.layout
-        passing = self._surveyor.passing(start)
+        start = self._look(time)
         asked, finest = size, min(_FINEST * math.ulp(time), size)
         size = min(size, self._due, self._emitters.next_due())
-        if start.smooth:
-            size = layout.minimum(passing.longest(start.now.x, start.now.velocity, size, True))
         memory, work = self.glide.memory(), np.zeros(3, int)
         for failures in itertools.count():
             size = max(size, finest)
@@ -95,7 +92,7 @@ class Course:
                 _EVENT.end()
                 return step
             end = self._surveyor.survey(step.reached, self._history, start.smooth)
-            verdict = self._surveyor.judge(start, end, self._history, passing)
+            verdict = self._surveyor.judge(start, end, self._history, max(asked, step.proposed))
             if verdict.share == 1 or size == finest:
                 break
             self.dislocations.x[:] = start.now.x
@@ -139,7 +136,7 @@ class Course:
 
     def parts(self, layout: Layout) -> dict[str, range]:
         """Of `fields`, were the dislocations laid out like this. Rank 0 has all timers."""
-        count = self._emitters.index.size
+        count = self._emitters.count
         timers = range(count if layout.comm.rank else 0, count)
         rows = dict(zip(FIELDS, layout.owned * len(FIELDS), strict=False))
         return rows | dict.fromkeys(STATE if count else (), timers)
@@ -160,7 +157,7 @@ class Course:
         register.births, register.deaths = int(memory["births"]), int(memory["deaths"])
         self._due, self._longest = memory["next_event"], memory["step_after_event"]
         self._wanted = int(memory["count_wanted"])
-        if self._emitters.index.size:
+        if self._emitters.count:
             self._emitters.state[:] = comm.bcast([fields[name] for name in STATE])
         renewed = bool(register.births or register.deaths)
         self._replace(self.population.restored(fields, memory["past_slip"], renewed), memory)
@@ -170,7 +167,7 @@ class Course:
         if self._problem.microstructure.changes_counts:
             count = self.dislocations.layout.size
             details |= {"births": self.register.births, "deaths": self.register.deaths}
-            details |= {"dislocations": count, "notes": self._emitters.notes}
+            details |= {"dislocations": count, "notes": self._emitters.dipoles.notes}
         return details
 
     def _adopt(self, population: Population) -> None:
@@ -217,8 +214,8 @@ class Course:
         emitters, survey = self._emitters, self._look(time)
         before, self._wanted = self.dislocations, 0
         if passed:
-            ran_out = emitters.count_down(*passed[:2])
-            if emitters.switch_timers(survey.sources, passed[2]) or ran_out:
+            changed = emitters.count_down(*passed[:2]) | emitters.forget(survey.now)
+            if emitters.switch_timers(survey.sources, passed[2]) or changed:
                 survey.sources = emitters.signals(survey.now, *survey.at_sources)
         while self._act(self._look(time)):
             pass
@@ -237,7 +234,7 @@ class Course:
                 self._meet_barriers(which[signal != MEETING], 2.0 * signal[signal != MEETING] - 1)
             else:
                 self._replace(
-                    self.register.annihilate(time, population, which), self.glide.memory()
+                    self.register.annihilate(time, population, emitters, which), self.glide.memory()
                 )
         elif emitters.switch_timers(survey.sources, None):
             survey.sources = emitters.signals(survey.now, *survey.at_sources)

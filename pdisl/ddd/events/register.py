@@ -28,21 +28,22 @@ class Register:
     def emit(self, now: Instant, population: Population, sources: Emitters, at: int) -> Population:
         dislocations = population.dislocations
         layout, positive = dislocations.layout, self._first_count + self.births
-        x, y, reach = sources.x[at], sources.y[at], sources.sense[at] * sources.width(at, now) / 2
+        x, y, reach = sources.dipoles.x[at], sources.dipoles.y[at], sources.emit(at, now) / 2
         rows = layout.rows(population.table())
         for row, sign in enumerate((1, -1)):
             identity = positive + row
             if layout.comm.rank == 0:
-                born = x + sign * reach, y, identity, x, sources.stretch[at], 0
+                born = x + sign * reach, y, identity, x, sources.dipoles.stretch[at], 0
                 rows[row] = np.vstack([rows[row], born])
             self._rows.append(
-                (now.time, BIRTH, identity, sign, x, y, identity + sign, sources.index[at])
+                (now.time, BIRTH, identity, sign, x, y, identity + sign, sources.dipoles.index[at])
             )
         self.births += 2
-        sources.has_emitted(at)
         return population.with_rows(rows, dislocations.past_slip)
 
-    def annihilate(self, time: float, population: Population, which: np.ndarray) -> Population:
+    def annihilate(
+        self, time: float, population: Population, sources: Emitters, which: np.ndarray
+    ) -> Population:
         """Those of this rank that are listed, each with the one ahead of it."""
         d = population.dislocations
         layout, planes = d.layout, d.planes
@@ -62,6 +63,7 @@ class Register:
             ):
                 meeting = x + direction * gap * (1 - fixed + partner_fixed) / 2
                 past_slip += sign * (meeting - start)
+                sources.has_died(y, sign * (meeting - start))
                 dead.add(identity)
                 self._rows.append((time, DEATH, identity, sign, meeting, y, partner, _NO_SOURCE))
         self.deaths += len(dead)

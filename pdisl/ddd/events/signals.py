@@ -25,6 +25,9 @@ _AIM = 0.5
 _CAUTION = 0.03
 # The curvature of one step is trusted for this many more.
 _FORESIGHT = 4.0
+# Rates that are this many times the chord's, and are not those of a turn, belong to a relaxation
+# that is much quicker than the step. They say nothing of what follows.
+_STIFF = 3.0
 _BISECTIONS = 60
 
 
@@ -34,6 +37,8 @@ class Instant(NamedTuple):
     time: float
     x: Array
     load: float
+    # What the load would be without any slip.
+    drive: float
     velocity: Array
     lapse: float
     later_x: Array
@@ -60,6 +65,8 @@ def review(
         if smooth:
             leaving = (start[i, RATE] + start[i, PULL] * ramps[0]) * span
             arriving = (end[i, RATE] + end[i, PULL] * ramps[1]) * span
+            if abs(leaving + arriving) > _STIFF * abs(chord) + (abs(leaving) + abs(arriving)) / 2:
+                leaving = arriving = chord
         cubic = first, leaving, 3 * chord - 2 * leaving - arriving, leaving + arriving - 2 * chord
         top = _summit(cubic)
         if not _at(cubic, top) > window:

@@ -60,21 +60,21 @@ class Surveyor:
         self._population, self._dislocations = population, population.dislocations
         self._layout, self._velocity, self._emitters = self._dislocations.layout, velocity, emitters
         self._distance, self._tolerance = distance, tolerance
-        emitters.attach(self._dislocations, velocity.spring)
+        emitters.dipoles.attach(self._dislocations, velocity.spring)
 
     def survey(self, time: float, history: History, smooth: bool) -> Survey:
         d, layout = self._dislocations, self._layout
         x = d.x.copy()
         load, stress = self._load(history, time, x), self.stresses(time, x)
         velocity, rate = stress * d.sign * d.mobility, np.zeros(x.size)
-        now = Instant(time, x, load, velocity, 0.0, x, load)
+        now = Instant(time, x, load, float(history.stress(time, 0.0)), velocity, 0.0, x, load)
         if smooth:
             gaps = d.planes.gaps(x).min(axis=0, initial=_LONGEST)
             if haste := layout.maximum((abs(velocity) / gaps).max(initial=0.0)):
                 lapse = _MOVE / haste
                 later = x + lapse * velocity
                 later_load = self._load(history, time, later)
-                now = Instant(time, x, load, velocity, lapse, later, later_load)
+                now = now._replace(lapse=lapse, later_x=later, later_load=later_load)
                 if layout.maximum(self._population.held.any()):
                     rate = (self.stresses(time, later) - stress) / lapse
         contacts = contact_signals(
@@ -89,13 +89,14 @@ class Surveyor:
             self._velocity.stresses(time, x, stress)
         return stress
 
-    def passing(self, start: Survey) -> Passing:
+    def _passing(self, start: Survey) -> Passing:
         held = held_posts(self._population, start.contacts, self._tolerance)
         everyone = self._layout.comm.allgather(held) if self._layout.comm.size > 1 else [held]
         posts = np.vstack([*everyone, self._emitters.posts(start.sources)])
         return Passing(self._dislocations, posts, self._tolerance)
 
-    def judge(self, start: Survey, end: Survey, history: History, passing: Passing) -> Verdict:
+    def judge(self, start: Survey, end: Survey, history: History, horizon: float) -> Verdict:
+        """`horizon` is the longest that the next step will be."""
         (begun, before, *_), (ended, after, *_) = start.now, end.now
         span, smooth = ended - begun, start.smooth
         lapse = max(_LAPSE * span, math.ulp(ended))
@@ -110,9 +111,12 @@ class Surveyor:
         if len(onsets):
             theirs = review(start.sources, end.sources, span, ramps, smooth, onsets)
             share, due = min(share, theirs[0]), min(due, theirs[1])
-        longest = passing.longest(before, (after - before) / span, span, smooth)
-        if _SLACK * longest < span:
+        passing, mean = self._passing(start), (after - before) / span
+        if _SLACK * (longest := passing.longest(before, mean, span, smooth)) < span:
             share = min(share, longest / span)
+        last = np.minimum(np.maximum(end.now.velocity, -2 * abs(mean)), 2 * abs(mean))
+        if (longest := passing.longest(after, last if smooth else mean, horizon, smooth)) < horizon:
+            due = min(due, longest)
         share, due = self._layout.minimum(share), self._layout.minimum(due)
         if share == 1 and onsets[:, 1].any():
             share = self._refine(onsets, start, end, history)

@@ -1,0 +1,134 @@
+"""Where the sources stand, the stress on them, and the dipoles that they could place.
+
+The usual width, A/τ_nuc, balances a dipole's attraction only in a uniform stress. One that would
+collapse at that width is placed wider. If it would even so, or has no room, there is none.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pdisl.ddd.dislocations import Dislocations
+from pdisl.ddd.events.population import Population
+from pdisl.ddd.layout import Indices
+from pdisl.parallel.petsc import MPI
+from pdisl.physics.microstructure import Sources
+from pdisl.physics.problem import Problem
+from pdisl.physics.stress_field import StressField, shear_stress
+from pdisl.support.arrays import Array
+from pdisl.support.compiled import kernel
+
+# The widths that are tried in turn, in A/τ_nuc.
+_WIDTHS = np.array([[1.0], [1.5]])
+# The room that a dipole needs from its source, in widths, on the side of a dislocation's own sign
+# and on that of the opposite sign. Within the latter, that one alone would trigger the source.
+_ROOM_FOR_LIKE, _ROOM_FOR_OPPOSITE = 0.6, 1.0
+_ENDS = np.array([-0.5, 0.5])[:, None, None]
+
+
+class Prospects(NamedTuple):
+    """Of some sources. A dipole of this `width` may be born if `margin`, a stress, is positive."""
+
+    margin: Array
+    # ∂margin/∂τ_e.
+    pull: Array
+    width: Array
+    # Σ σ Δx of the living dislocations on the source's plane.
+    plane_slip: Array
+
+
+class Dipoles:
+    """Only those sources are kept that can emit. `index` has their places among all."""
+
+    def __init__(self, problem: Problem, population: Population) -> None:
+        sources = problem.microstructure.sources or Sources(*np.empty((4, 0)))
+        barriers, self._ripple = population.barriers, problem.load.ripple
+        width = population.dislocations.stress_constant / sources.strength
+        stretch = barriers.stretches(sources.x, sources.y, np.ones(width.size))
+        behind, ahead = barriers.around(sources.y, stretch).face
+        room = np.minimum(2 * np.minimum(sources.x - behind, ahead - sources.x), 1.0)
+        stillborn = (width < room) & (width <= (problem.microstructure.annihilation or 0.0))
+        self.notes = [
+            f"{idle.sum()} of the {idle.size} sources can never emit: their dipole {reason}"
+            for idle, reason in (
+                (width >= room, "would lie across a wall or an obstacle, or is wider than the box"),
+                (stillborn, "would be narrower than annihilation.distance"),
+            )
+            if idle.any()
+        ]
+        self.index = np.flatnonzero((width < room) & ~stillborn)
+        self.x, self.y, self.strength, self.delay, self.stretch = (
+            values[self.index]
+            for values in (sources.x, sources.y, sources.strength, sources.delay, stretch)
+        )
+        self._widths = self._attraction = _WIDTHS * width[self.index]
+        self._fits = self._widths < room[self.index]
+        if self.index.size:
+            lone = np.array([[0.0], [0.0], [1.0]])
+            self._attraction = shear_stress(problem.scales.geometry, *lone, self._widths, 0.0)
+
+    def attach(self, dislocations: Dislocations, spring: float) -> None:
+        self._dislocations = d = dislocations
+        # What holds a new dipole back: its own attraction, and the fall of a machine's load.
+        self._resistance = self._attraction + spring * self._widths
+        self._at_ends: tuple[bytes, StressField] | None = None
+        if self.index.size:
+            self._at_sources = StressField(d.geometry, d.y, d.sign, self.y)
+
+    def stresses(self, x: Array, load: float) -> Array:
+        """Collective. On the sources, with this rank's dislocations at `x`."""
+        return self._stress(self._at_sources, x, load, self.x)
+
+    def prospects(self, which: Indices, sense: Array, x: Array, load: float) -> Prospects:
+        """Collective."""
+        d, widths, strength = self._dislocations, self._widths[:, which], self.strength[which]
+        free, slip = np.ones(which.size), np.zeros(which.size)
+        _search_planes(x, d.start, d.y, d.sign, self.x[which], self.y[which], sense, free, slip)
+        free, slip = self._over_ranks(free, MPI.MIN), self._over_ranks(slip, MPI.SUM)
+        room = np.where(self._fits[:, which], free / widths - 1, -1.0) * strength
+        if not (room > 0).any():
+            return Prospects(room[0], np.zeros(which.size), widths[0], slip)
+        if not self._at_ends or self._at_ends[0] != which.tobytes():
+            heights = np.tile(self.y[which], 2 * len(widths))
+            self._at_ends = which.tobytes(), StressField(d.geometry, d.y, d.sign, heights)
+        ends = self.x[which] + _ENDS * widths
+        behind, ahead = self._stress(self._at_ends[1], x, load, ends.ravel()).reshape(ends.shape)
+        opening = np.maximum(sense * (behind + ahead) / 2 - self._resistance[:, which], -strength)
+        # Where it lacks room, the stress at an end may be infinite.
+        margins = np.where(room > 0, np.minimum(opening, room), room)
+        margin, first = margins.max(axis=0), (margins > 0).argmax(axis=0)
+        pull = sense * (opening == margin).any(axis=0)
+        return Prospects(margin, pull, widths[first, np.arange(which.size)], slip)
+
+    def _stress(self, field: StressField, x: Array, load: float, at: Array) -> Array:
+        stress = self._over_ranks(field.at(x, at), MPI.SUM) + load
+        return stress + self._ripple.stress(at) if self._ripple else stress
+
+    def _over_ranks(self, values: Array, operation: Any) -> Array:
+        if (comm := self._dislocations.layout.comm).size > 1:
+            comm.Allreduce(MPI.IN_PLACE, values, operation)
+        return values
+
+
+@kernel
+def _search_planes(
+    x: Array,
+    start: Array,
+    y: Array,
+    sign: Array,
+    at_x: Array,
+    at_y: Array,
+    sense: Array,
+    free: Array,
+    slip: Array,
+) -> None:
+    """For each source, the widest dipole that has room on its plane, and the plane's slip."""
+    for i in range(at_x.size):
+        for j in range(x.size):
+            if y[j] == at_y[i]:
+                offset = x[j] - at_x[i]
+                offset -= math.floor(offset + 0.5)
+                needed = _ROOM_FOR_LIKE if offset * sign[j] * sense[i] > 0 else _ROOM_FOR_OPPOSITE
+                free[i] = min(free[i], abs(offset) / needed)
+                slip[i] += sign[j] * (x[j] - start[j])
