@@ -24,7 +24,7 @@ from pdisl.parallel.petsc import PETSc, destroy, log_event
 from pdisl.support.arrays import Array
 
 # About here a factorisation, which grows like the count cubed, costs as much as iterating.
-_MOST_FOR_DENSE = 600
+_MOST_FOR_DENSE = 500
 # Newton's method stops at this part of the error that a step is allowed.
 _NEWTON_SHARE = 0.1
 # A stage that needs more iterations is cheaper in a shorter step.
