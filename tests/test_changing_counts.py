@@ -72,6 +72,18 @@ def test_a_longer_run_goes_on_from_a_finished_one(unbroken, tmp_path):
     assert_same(pdisl.simulate(unbroken.run, out=tmp_path, resume=True), unbroken)
 
 
+def test_released_results_with_changing_counts_open_and_resume(tmp_path):
+    folder = shutil.copytree(ROOT / "tests" / "fixtures" / "format_3_events", tmp_path / "old")
+    old, seen = pdisl.open_results(folder), []
+    assert set(old.ddd.events["kind"]) == {1, -1} and old.ddd.bursts["t"].size
+    longer = old.run.changed({"time.end": 2 * old.run.time.end, "time.snapshots": 4})
+    resumed = pdisl.simulate(longer, out=folder, resume=True, callback=seen.append)
+    assert len(seen) == 2 and resumed.ddd.events["t"].size > old.ddd.events["t"].size
+    assert_same(resumed, pdisl.simulate(longer), tolerance=1e-3)
+    for name, column in old.ddd.bursts.items():
+        np.testing.assert_array_equal(resumed.ddd.bursts[name][: column.size], column)
+
+
 def test_snapshots_that_a_checkpoint_has_secured_are_not_lost(unbroken, tmp_path, monkeypatch):
     def die(store, first):
         if first:
@@ -144,6 +156,8 @@ def test_a_target_slip_is_met_across_events(unbroken, goal):
 def test_a_target_slip_inside_a_birth_ends_the_run_on_that_birth():
     series = pdisl.simulate(growing_run().changed({"time.stop_at_slip": 1e-3})).ddd
     assert series.t[-1] == pytest.approx(0.004) and series.slip[-1] > 1e-3
+    assert series.history["count"][-2:].tolist() == [0, series.events["t"].size]
+    assert series.history["mean_speed"][-1] == 0
 
 
 def test_a_state_is_steady_only_once_nothing_waits_and_nothing_moves():

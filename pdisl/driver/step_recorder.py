@@ -139,6 +139,9 @@ class StepRecorder:
 
     def _row(self, time: float, state: list[float], count: int) -> dict[str, float]:
         now, (stress, slip) = self._now, state
-        speed = now.glide_since / now.time_since if now.time_since else math.nan
+        last = self._finder.last
+        speed = last.mean_speed if last else math.nan
+        if now.time_since:
+            speed = now.glide_since / now.time_since
         row = {"t": time, "stress": stress, "slip": slip, "strain": slip * self._strain}
         return row | {"mean_speed": speed, "count": count}
