@@ -130,11 +130,11 @@ def _many_ranks(quick: bool, seconds_per_cell: float) -> Iterator[Row]:
         yield Row(name, abs(shared - alone).max(), 1e-7, False, f"on {os.cpu_count()} cores")
 
     cells, counts = 2**14, np.array([2, 4] if quick else [4, 8, 16])
-    traffic = np.array([_traffic(ranks, cells) for ranks in counts])
-    if not traffic.all():
+    sent = np.array([traffic(ranks, cells) for ranks in counts])
+    if not sent.all():
         yield Row("Continuum: messages a rank and step", np.nan, None, note="needs Open MPI")
         return
-    for ranks, (messages, volume) in zip(counts, traffic, strict=True):
+    for ranks, (messages, volume) in zip(counts, sent, strict=True):
         name = f"Continuum: messages a rank and step, {ranks} ranks"
         yield Row(name, messages, None, note=f"{volume / 1e3:.0f} kB, at {cells:,} cells")
 
@@ -142,8 +142,8 @@ def _many_ranks(quick: bool, seconds_per_cell: float) -> Iterator[Row]:
         """The transposes move a rank's cells; the tridiagonal solves, a few numbers a rank."""
         return np.array([cells / ranks * (1 - 1 / ranks), ranks - 1]).T
 
-    weights = np.linalg.lstsq(volume_terms(counts, cells), traffic[:, 1], rcond=None)[0].clip(0)
-    messages = np.polyval(np.polyfit(counts, traffic[:, 0], 1), 1000)
+    weights = np.linalg.lstsq(volume_terms(counts, cells), sent[:, 1], rcond=None)[0].clip(0)
+    messages = np.polyval(np.polyfit(counts, sent[:, 0], 1), 1000)
     for total in (2**24, 2**28):
         volume = volume_terms(np.array(1000.0), total) @ weights
         work = seconds_per_cell * total / 1000
@@ -156,9 +156,9 @@ def _many_ranks(quick: bool, seconds_per_cell: float) -> Iterator[Row]:
         )
 
 
-def _traffic(ranks: int, cells: int) -> Array:
+def traffic(ranks: int, cells: int, layers: int = 1) -> Array:
     """Messages and bytes that the busiest rank sends in a step, as Open MPI counts them."""
     (short, before), (long, after) = (
-        sent_by_ranks(ranks, SCRIPT, "some_steps", cells, steps) for steps in (1, 6)
+        sent_by_ranks(ranks, SCRIPT, "some_steps", cells, steps, layers) for steps in (1, 6)
     )
     return np.subtract(after, before).max(axis=0) / (long["tries"] - short["tries"])

@@ -15,26 +15,44 @@ import psutil
 
 import pdisl
 from pdisl.continuum.model import ContinuumModel
+from pdisl.ddd.model import DiscreteModel
 from pdisl.parallel.petsc import MPI, PETSc, log_event
-from pdisl.runfile import shipped
+from pdisl.runfile import Run, shipped
 from pdisl.stepping.stepper import Stepper
 
 WORLD = MPI.COMM_WORLD
 RUN = pdisl.load(shipped("instability"))
 
 
-def started(cells: int, steps: int) -> Stepper:
-    stepper = Stepper(ContinuumModel(WORLD, RUN.problem(), cells, RUN.closure()))
+def stack(layers: int, pairs: int = 100) -> Run:
+    """The paper's layers, L/20 apart in a periodic box, each with a wave of its own phase."""
+    if layers == 1:
+        return RUN
+    length = 500 * pairs
+    return RUN.changed(
+        {
+            "system.length": length,
+            "system.pairs": pairs,
+            "system.layers": layers,
+            "system.layer_spacing": length / 20,
+            "system.height": layers * length / 20,
+            "initial.shift": np.random.default_rng(0).uniform(-0.5, 0.5, layers).tolist(),
+        }
+    )
+
+
+def started(cells: int, steps: int, layers: int = 1) -> Stepper:
+    stepper = Stepper(ContinuumModel(WORLD, stack(layers).problem(), cells, RUN.closure()))
     for _ in range(steps):
         stepper.step_towards(RUN.time.end)
     return stepper
 
 
-def step_cost(cells: int, steps: int) -> dict[str, float]:
+def step_cost(cells: int, steps: int, layers: int = 1) -> dict[str, float]:
     """The median time of a step, and the memory that the largest rank needs for the model."""
-    started(256, 2).model.close()
+    started(256, 2, min(layers, 2)).model.close()
     before = psutil.Process().memory_info().rss
-    stepper, seconds = started(cells, 2), []
+    stepper, seconds = started(cells, 2, layers), []
     for _ in range(steps):
         WORLD.Barrier()
         start = time.perf_counter()
@@ -71,15 +89,33 @@ def _vector_seconds() -> float:
     return sum(log_event(name).getPerfInfo()["time"] for name in names)
 
 
-def some_steps(cells: int, steps: int) -> dict[str, Any]:
-    stepper = started(cells, steps)
+def some_steps(cells: int, steps: int, layers: int) -> dict[str, Any]:
+    stepper = started(cells, steps, layers)
     return {"tries": stepper.clock.steps + stepper.clock.rejected_steps}
 
 
-def final_state(cells: int) -> list[float]:
-    run = RUN.changed({"continuum.cells": cells, "time.end": 0.2, "time.snapshots": 1})
+def final_state(cells: int, layers: int = 1) -> list[float]:
+    run = stack(layers).changed({"continuum.cells": cells, "time.end": 0.2, "time.snapshots": 1})
     series = pdisl.simulate(run, "continuum", all_ranks=True).models["continuum"]
-    return [*series.field("rho_plus")[-1], *series.field("rho_minus")[-1], series.slip[-1]]
+    plus, minus = (series.field(name)[-1].ravel() for name in ("rho_plus", "rho_minus"))
+    return [*plus, *minus, series.slip[-1]]
+
+
+def whole_stack(layers: int, pairs: int, cells: int) -> dict[str, float]:
+    settings = {"continuum": {"cells": cells, "closure": "subcell"}, "time.snapshots": 5}
+    run = stack(layers, pairs).changed(settings)
+    summary = pdisl.simulate(run, "continuum").summary["models"]["continuum"]
+    return {name: summary[name] for name in ("seconds", "steps")}
+
+
+def discrete_stack(layers: int, pairs: int) -> dict[str, float]:
+    """The seconds that DDD would need to the end, at its pace once the dipoles have settled."""
+    stepper, marks = Stepper(DiscreteModel(WORLD, stack(layers, pairs).problem())), []
+    for end in (0.02, 0.04):
+        while stepper.clock.time < end:
+            stepper.step_towards(end)
+        marks.append(time.process_time())
+    return {"seconds": (marks[1] - marks[0]) * RUN.time.end / 0.02}
 
 
 def default_run(repeats: int) -> dict[str, dict[str, float]]:

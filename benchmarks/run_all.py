@@ -9,7 +9,7 @@ from pathlib import Path
 import psutil
 from report import Row
 
-GROUPS = ("ddd", "fast_sum", "continuum", "overheads")
+GROUPS = ("ddd", "fast_sum", "continuum", "continuum_stacks", "overheads")
 
 
 def hardware() -> str:
