@@ -25,6 +25,8 @@ from pdisl.support.schema import cell_centres
 CELL = np.dtype((np.record, [("plus", float), ("minus", float), ("slip", float)]))
 FIELDS = {"rho_plus": "plus", "rho_minus": "minus", "local_slip": "slip"}
 Cells = NDArray[Any]
+# The numbers in the two ghost cells of one side.
+_GHOSTS = 2 * len(FIELDS)
 
 
 def as_cells(numbers: Array) -> Cells:
@@ -54,6 +56,7 @@ class Grid:
         self.own_layers = share(layers, len(rows), number)
         self.owned = share(cells, row.size, row.rank)
         self.shape = len(self.own_layers), len(self.owned)
+        self._split = self.shape[0], -1
         self.faces = self.shape[0] * (self.shape[1] + 1)
         first = self.own_layers.start * cells + self.owned.start
         self.stretch = range(first, first + self.shape[0] * self.shape[1])
@@ -87,7 +90,7 @@ class Grid:
 
     def by_layer(self, values: NDArray[Any]) -> NDArray[Any]:
         """A view in which the last axis, of cells or of faces, is split into (layer, place)."""
-        return values.reshape(*values.shape[:-1], self.shape[0], -1)
+        return values.reshape(values.shape[:-1] + self._split)
 
     def centres(self) -> Array:
         return cell_centres(self.cells, self.owned)
@@ -97,10 +100,11 @@ class Grid:
 
     def with_ghosts(self, numbers: Array) -> Cells:
         """The flat array of a Vec, and two more cells on each side, valid until the next call."""
-        ghosted, width = self._numbers, 2 * len(FIELDS)
-        ghosted[:, width:-width] = own = numbers.reshape(len(ghosted), -1)
-        ghosted[:, :width] = self.from_left(own[:, -width:])
-        ghosted[:, -width:] = self.from_right(own[:, :width])
+        ghosted, width = self._numbers, _GHOSTS
+        _copy_with_ghosts(numbers, ghosted)
+        if not self._whole_layers:
+            left = self.from_left(ghosted[:, :width])
+            ghosted[:, -width:], ghosted[:, :width] = self.from_right(ghosted[:, -width:]), left
         return self._ghosted
 
     @contextlib.contextmanager
@@ -125,6 +129,10 @@ class Grid:
 
     def total(self, *numbers: float) -> Array:
         return self._reduce(np.array(numbers), MPI.SUM)
+
+    def means_of_layers(self, *sums: float) -> list[float]:
+        """From sums over this rank's layers."""
+        return [value / self.layers for value in (sums if self._alone else self.total(*sums))]
 
     def row_total(self, values: Array) -> Array:
         """The sums over the ranks that share a layer, in place."""
@@ -155,6 +163,18 @@ class Grid:
         if not self._alone:
             self.comm.Allreduce(MPI.IN_PLACE, values, operation)
         return values
+
+
+@kernel
+def _copy_with_ghosts(numbers: Array, ghosted: Array) -> None:
+    """As if each row of `ghosted` were periodic."""
+    size = ghosted.shape[1] - 2 * _GHOSTS
+    for layer in range(len(ghosted)):
+        own, inner = of_layer(numbers, layer, size), ghosted[layer, _GHOSTS:]
+        for i in range(size):
+            inner[i] = own[i]
+        for i in range(_GHOSTS):
+            ghosted[layer, i], inner[size + i] = own[size - _GHOSTS + i], own[i]
 
 
 @kernel

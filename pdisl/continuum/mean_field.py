@@ -28,18 +28,21 @@ class MeanField:
         self.steady_apart = steady_apart and scales.layers > 1
         self._fft = create_fft(grid.row, grid.cells, grid.owned, grid.row_workers)
         modes = self._fft.modes()
-        self._symbol = scales.scaled_spacing * mean_field_symbol(modes, grid.cells, shift=0.5)
-        fields = np.zeros((4, grid.faces))
+        symbol = scales.scaled_spacing * mean_field_symbol(modes, grid.cells, shift=0.5)
+        self._symbol = np.atleast_2d(symbol)
+        self.all_parts = fields = np.zeros((4, grid.faces))
         self.own, self.others, self.drift, self.steady = fields
         # Those that can differ from zero, as (part, layer, face).
-        self.parts = grid.by_layer(fields[: 3 + self.steady_apart if self.coupled else 1])
+        self._parts = grid.by_layer(fields[: 3 + self.steady_apart if self.coupled else 1])
+        self._own_right_faces = self._parts[0, :, 1:]
+        self._first_faces, self._last_faces = self._parts[..., 0], self._parts[..., -1]
         if self.coupled:
             self._coupling = _SharedCoupling(modes.ravel(), scales, grid)
 
     def find(self, net: Array, total: Array) -> None:
         """From ρ_g and ρ_tot, as (layer, cell). A lone layer does not read the second."""
         _FFT.begin()
-        fft, fields = self._fft, self.parts
+        fft, fields = self._fft, self._parts
         spectrum = fft.forward(net)
         if self.coupled:
             spectrum = spectrum.copy()
@@ -51,8 +54,8 @@ class MeanField:
                 part[:, :reach] *= self._symbol.reshape(-1)[:reach]
                 fft.backward(part.reshape(spectrum.shape), field[:, 1:])
         spectrum *= self._symbol
-        fft.backward(spectrum, fields[0, :, 1:])
-        fields[..., 0] = self._grid.from_left(fields[..., -1])
+        fft.backward(spectrum, self._own_right_faces)
+        self._first_faces[...] = self._grid.from_left(self._last_faces)
         _FFT.end()
 
     def _felt(self, net: Spectra, total: Spectra) -> list[Spectra]:

@@ -41,7 +41,8 @@ class Transport:
         self._per_c0 = 1 / (2 * scales.pairs) if scales.positives and scales.negatives else 0.0
         walls = problem.microstructure.walls
         self.walls = WallFaces(grid, walls) if walls else None
-        self._net_density, self._total_density = np.empty((2, *grid.shape))
+        self._net_density = np.empty(grid.shape)
+        self._total_density = np.empty((0, 0) if scales.lone_layer else grid.shape)
         self.means, self.jumps = np.empty((2, 2, grid.faces))
         self.density, self.fraction, self.stress = np.empty((3, grid.faces))
         self.diffusivity = np.empty(grid.faces)
@@ -65,8 +66,7 @@ class Transport:
     def find_faces(self, ghosted: Cells, load: float, share: Array | None = None) -> None:
         """The densities and stresses at the faces. `share` overrules the coherent share."""
         _FLUX.begin()
-        totals = self._total_density if self.mean_field.coupled else self._total_density[:0]
-        _reconstruct(ghosted, self.means, self.jumps, self._net_density, totals)
+        _reconstruct(ghosted, self.means, self.jumps, self._net_density, self._total_density)
         if walls := self.walls:
             _reconstruct_at_walls(
                 ghosted, walls.closed, walls.beside, walls.stencils, self.means, self.jumps

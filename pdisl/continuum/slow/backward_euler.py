@@ -90,6 +90,7 @@ class BackwardEuler:
         self.residuals = self.iterations = self.linear_iterations = 0
 
         self._units = np.ones((grid.shape[0], 2 * cells + 2))
+        self._nothing = np.zeros(self._units.shape)
         size = self._units.size, None
         self._unknown, residual = (PETSc.Vec().createMPI(size, comm=comm) for _ in "ab")
         matrix = PETSc.Mat().createPython((size, size), self._system, comm)
@@ -115,20 +116,19 @@ class BackwardEuler:
         """Make the densities exactly even once their waves have died away, and keep them so."""
         if not self._may_be_even:
             return
-        densities = self.grid.by_layer(densities_of(cells).T)
-        spreads = np.ptp(densities, axis=-1)
-        self._even = bool(self.grid.largest(spreads.max())[0] <= _DEAD * tolerances.density)
+        state = cells.view(float).reshape(*cells.shape, -1)
+        self._even = bool(self.grid.largest(_spread(state))[0] <= _DEAD * tolerances.density)
         if self._even:
-            densities[spreads > 0] = densities[spreads > 0].mean(axis=-1, keepdims=True)
+            _level(state)
 
     def start_from(
         self, cells: Cells, history: History, time: float, tolerances: Tolerances
     ) -> Start:
         grid, transport = self.grid, self._transport
-        slip = float(grid.total(cells["slip"].mean(axis=1).sum())[0]) / grid.layers
+        slip = grid.means_of_layers(float(cells["slip"].sum()) / grid.cells)[0]
         load = self.load(history, time, slip)
         self._tolerances = tolerances
-        move(cells, np.zeros_like(self._units), 0, self._ghosted, 2)
+        move(cells, self._nothing, 0, self._ghosted, 2)
         self._find_faces(load, None)
         transport.consult_closure()
         share, mobility = np.zeros(grid.shape[0]), np.zeros(grid.faces)
@@ -144,7 +144,7 @@ class BackwardEuler:
 
     def even_slip(self, slip: float) -> Array:
         """What passes the faces if all slip alike, which between walls they cannot."""
-        passed = np.zeros_like(self._units)
+        passed = self._nothing.copy()
         passed[:, -1] = 0.0 if self.walls else slip
         return passed
 
@@ -156,7 +156,7 @@ class BackwardEuler:
         snes, transport = self._snes, self._transport
         transport.flow_stress, transport.diffusivity[:] = start.flow_stress, start.diffusivity
         # A guess that has the wrong faces sliding can be worse than none.
-        for attempt in (guess, 0.0) if self.grid.largest(float(guess.any()))[0] else (0.0,):
+        for attempt in (guess, 0.0) if self.grid.means_of_layers(float(guess.any()))[0] else (0.0,):
             self._last: Array | None = None
             self._unknown.array_w[:] = (attempt / self._units).ravel()
             snes.solve(None, self._unknown)
@@ -239,7 +239,7 @@ class BackwardEuler:
             self._tolerances.density,
             out.array_w.reshape(passed.shape),
         )
-        self._errors = Errors.from_sums(grid.total(*sums) / grid.layers, self._step, self.stiffness)
+        self._errors = Errors.from_sums(grid.means_of_layers(*sums), self._step, self.stiffness)
 
     def _faces(self) -> Faces:
         transport = self._transport
@@ -302,6 +302,23 @@ class BackwardEuler:
         if densities <= of_density and slips <= of_slip and yields_rightly:
             return _CONVERGED
         return _GO_ON if math.isfinite(norms[2]) else _DIVERGED
+
+
+@kernel
+def _spread(state: Array) -> float:
+    """The furthest that a density lies from another of its sign and layer."""
+    spread = 0.0
+    for layer in range(len(state)):
+        spread = max(spread, np.ptp(state[layer, :, 0]), np.ptp(state[layer, :, 1]))
+    return spread
+
+
+@kernel
+def _level(state: Array) -> None:
+    for layer in range(len(state)):
+        for sign in range(2):
+            if np.ptp(state[layer, :, sign]):
+                state[layer, :, sign] = state[layer, :, sign].mean()
 
 
 @kernel

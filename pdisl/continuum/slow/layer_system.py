@@ -66,12 +66,12 @@ class LayerSystem:
         complement[2, 2] += 1.0
         self._complement = lapack.dgetrf(complement.T)[:2]
 
-    def multiply(self, given: Array, fields: Array, load: float, out: Array) -> None:
+    def multiply(self, given: Array, fields: Array, layer: int, load: float, out: Array) -> None:
         """`fields` are what `given` does to the mean field's four parts, and `load` to τ_e.
 
         That leaves out the spring's answer to this layer's own slip.
         """
-        _multiply(self.slopes, self._border, self._per_step, given, fields, load, out)
+        _multiply(self.slopes, self._border, self._per_step, given, fields, layer, load, out)
 
     def solve(self, given: Array, out: Array) -> None:
         if self._has_walls:
@@ -212,6 +212,7 @@ def _multiply(
     per_step: float,
     given: Array,
     fields: Array,
+    layer: int,
     load: float,
     out: Array,
 ) -> None:
@@ -225,10 +226,10 @@ def _multiply(
     for i in range(cells):
         for flux in range(2):
             value = per_step * given[2 * i + flux]
-            value -= slopes.by_internal_stress[i, flux] * fields[0, i + 1]
-            value -= slopes.by_other_stress[i, flux] * fields[1, i + 1]
-            value -= slopes.by_drift[i, flux] * fields[2, i + 1]
-            value -= slopes.by_load[i, flux] * (fields[3, i + 1] + load)
+            value -= slopes.by_internal_stress[i, flux] * fields[0, layer, i + 1]
+            value -= slopes.by_other_stress[i, flux] * fields[1, layer, i + 1]
+            value -= slopes.by_drift[i, flux] * fields[2, layer, i + 1]
+            value -= slopes.by_load[i, flux] * (fields[3, layer, i + 1] + load)
             value += border[0, i, flux] * given[-2] + border[1, i, flux] * given[-1]
             value += border[2, i, flux] * excess
             for k in range(2 * REACH + 1):

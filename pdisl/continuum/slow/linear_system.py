@@ -33,7 +33,7 @@ class LinearSystem:
         grid, problem = self._grid, self._problem
         self._mean_field = MeanField(grid, problem.scales, self._steady_apart)
         self._changes = np.empty((2, *grid.shape))
-        self._fields = np.zeros((grid.shape[0], 4, grid.cells + 1))
+        self._fields = grid.by_layer(self._mean_field.all_parts)
         self._dragged = np.empty(self._shape)
         return [
             LayerSystem(grid.cells, bool(problem.microstructure.walls)) for _ in grid.own_layers
@@ -59,12 +59,11 @@ class LinearSystem:
         given, out = vector.array_r.reshape(self._shape), product.array_w.reshape(self._shape)
         _find_changes(given, grid.cells / self._problem.scales.scaled_spacing, self._changes)
         field.find(self._changes[NET], self._changes[TOTAL])
-        self._fields[:, : len(field.parts)] = field.parts.swapaxes(0, 1)
-        loads = np.zeros(len(given))
+        loads: Any = [0.0] * len(given)
         if self._share_a_spring:
             loads = self._stiffness * (given[:, -1] - grid.total(given[:, -1].sum())[0])
         for number, layer in enumerate(self.layers):
-            layer.multiply(given[number], self._fields[number], loads[number], out[number])
+            layer.multiply(given[number], self._fields, number, loads[number], out[number])
 
     def apply(self, pc: Any, residual: Any, correction: Any) -> None:
         given, out = residual.array_r.reshape(self._shape), correction.array_w.reshape(self._shape)

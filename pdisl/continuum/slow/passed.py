@@ -4,7 +4,7 @@ It has a row for each layer. TOTAL and NET alternate, for the right face of each
 means. The mean of the total flux and the mean slip follow.
 """
 
-import numpy as np
+import math
 
 from pdisl.continuum.grid import Cells, Grid
 from pdisl.continuum.slow.slopes import NET, TOTAL
@@ -12,14 +12,14 @@ from pdisl.support.arrays import Array
 from pdisl.support.compiled import kernel, strict_kernel
 
 
-def sizes(grid: Grid, passed: Array) -> Array:
+def sizes(grid: Grid, passed: Array) -> list[float]:
     """The root mean square change that `passed` makes to the densities, and to the local slip."""
-    return np.sqrt(grid.total(*squared_sizes(passed)) / grid.layers)
+    return [math.sqrt(mean) for mean in grid.means_of_layers(*squared_sizes(passed))]
 
 
 def mean_slip(grid: Grid, passed: Array) -> float:
     """Of all layers."""
-    return float(grid.total(passed[:, -1].sum())[0]) / grid.layers
+    return grid.means_of_layers(sum(passed[:, -1].tolist()))[0]
 
 
 @kernel

@@ -104,9 +104,9 @@ class Errors(NamedTuple):
     overstress: float
 
     @classmethod
-    def from_sums(cls, sums: Array, step: float, stiffness: float) -> "Errors":
+    def from_sums(cls, sums: list[float], step: float, stiffness: float) -> "Errors":
         """`sums` are those of `fill_residual`, as means over all layers."""
-        densities, slips, residual, mobility, above, along, excess, scale = sums.tolist()
+        densities, slips, residual, mobility, above, along, excess, scale = sums
         slips = max(math.sqrt(slips), abs(residual) / (1 / step + stiffness * mobility))
         breach = max(math.sqrt(above), -along)
         return cls(math.sqrt(densities), slips, breach, math.sqrt(excess / scale))
