@@ -10,7 +10,7 @@ from on_ranks.continuum_cases import PUBLISHED, built, problem, sine, solve
 from on_ranks.stack_cases import stacked, walled
 
 from pdisl.physics.closures.subcell import SubcellClosure
-from pdisl.physics.loads import PiecewiseLinear
+from pdisl.physics.loads import Cyclic, PiecewiseLinear
 from pdisl.physics.pile_ups import pile_up_density
 from pdisl.physics.profiles import Packet
 from pdisl.support.errors import InputError
@@ -65,6 +65,12 @@ def test_a_pile_up_is_held_for_an_hour_in_few_steps(stepping):
     assert result.wall_force == pytest.approx([120 * 0.7], rel=1e-3)
     assert result.lowest == 0
     assert result.clock.steps < 200
+
+
+def test_a_pile_up_follows_a_laboratory_load_in_few_steps():
+    result = solve(pile_up(Cyclic(0.0, 0.7, 3e8, False)), 3e8 / 4, 48)
+    assert centroid(result) == pytest.approx(centroid(solve(pile_up(), 8.0, 48)), abs=1e-5)
+    assert result.clock.steps + result.clock.rejected_steps < 250
 
 
 def test_a_wall_lets_go_when_the_load_turns():

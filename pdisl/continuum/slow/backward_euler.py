@@ -14,8 +14,14 @@ import numpy as np
 from pdisl.continuum.grid import CELL, Cells, Grid, densities_of
 from pdisl.continuum.slow.linear_system import LinearSystem
 from pdisl.continuum.slow.passed import mean_slip, move, sizes
-from pdisl.continuum.slow.residual import FINEST_STRESS, Errors, fill_residual, fill_trial
-from pdisl.continuum.slow.slopes import NET, TOTAL, Faces, fill_slopes
+from pdisl.continuum.slow.residual import (
+    FINEST_STRESS,
+    Errors,
+    draw_into_dips,
+    fill_residual,
+    fill_trial,
+)
+from pdisl.continuum.slow.slopes import DRAWING_SPEED, NET, TOTAL, Faces, fill_slopes
 from pdisl.continuum.slow.yielding import Tangent
 from pdisl.continuum.transport import Transport
 from pdisl.parallel.options import default_options
@@ -210,6 +216,8 @@ class BackwardEuler:
                 out=self._coherent_velocity,
             )
         transport.fill_fluxes(self._ghosted, self._coherent_velocity, self._fluxes)
+        if self.walls:
+            draw_into_dips(self._ghosted, self.walls.open, self._fluxes)
         faces = self._faces()
         fill_trial(
             faces,
@@ -269,6 +277,7 @@ class BackwardEuler:
                 faces,
                 number,
                 self._is_open,
+                DRAWING_SPEED if self.walls else 0.0,
                 transport.spacing,
                 (shares[0, number], shares[-1, number]),
                 transport.coherence is not None,

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pdisl.continuum.grid import Cells
 from pdisl.continuum.slow.passed import squared_sizes
-from pdisl.continuum.slow.slopes import NET, TOTAL, Faces
+from pdisl.continuum.slow.slopes import DRAWING_SPEED, NET, TOTAL, Faces
 from pdisl.continuum.transport import signal_speed
 from pdisl.support.arrays import Array
 from pdisl.support.compiled import kernel
@@ -17,6 +18,21 @@ _RESISTANCE = math.pi
 FINEST_STRESS = 1e-7
 # A flux below this part of the terms that make it up is rounding, which must not add up to creep.
 _ROUNDING = 8 * np.finfo(float).eps
+
+
+@kernel
+def draw_into_dips(ghosted: Cells, is_open: Array, fluxes: Array) -> None:
+    """Add a flux that vanishes for any true solution, which has no negative density.
+
+    At rest, a face of a pile-up has no stress or no density. Where its tail retreats, Newton's
+    method keeps to the first and overshoots. This makes it change to the second.
+    """
+    for i in range(is_open.size):
+        layer, face = divmod(i, ghosted.shape[1] - 3)
+        left, right = ghosted[layer, face + 1], ghosted[layer, face + 2]
+        speed = DRAWING_SPEED * is_open[i]
+        fluxes[0, i] -= speed * (min(right.plus, 0.0) - min(left.plus, 0.0))
+        fluxes[1, i] -= speed * (min(right.minus, 0.0) - min(left.minus, 0.0))
 
 
 @kernel

@@ -22,6 +22,8 @@ REACH = 2
 # Below this g is rounding error, and |g| has no slope worth following.
 _NO_EXCESS = 1e-13
 _EMPTY = 1e-300
+# Between walls, a negative density draws on its neighbours at this speed. See `draw_into_dips`.
+DRAWING_SPEED = 1.0
 
 
 class Slopes(NamedTuple):
@@ -65,10 +67,10 @@ def _face_weights(
 ) -> tuple[float, float, float]:
     """The gradient of `face_value`. Beside a wall, `own` stands in for `behind`."""
     value = face_value(behind if sees_behind else own, own, ahead)
-    if own <= 0:
+    if own == 0:
         # The flux has a corner here. Plain upwinding keeps Newton's method from ringing around it.
         return 0.0, 1.0, 0.0
-    if value == 2 * own:
+    if value == 2 * own and own > 0:
         return 0.0, 2.0, 0.0
     if value > 0:
         return (-1 / 6, 5 / 6, 2 / 6) if sees_behind else (0.0, 4 / 6, 2 / 6)
@@ -81,6 +83,7 @@ def fill_slopes(
     faces: Faces,
     layer: int,
     is_open: Any,
+    drawing_speed: float,
     spacing: float,
     shares: tuple[float, float],
     coherent: bool,
@@ -157,6 +160,8 @@ def fill_slopes(
                         larger = np.sign(excess) if abs(excess) > _NO_EXCESS else 0.0
                         rise = (2 * k - 3) * cells * (1 - charge * larger)
                         slope -= faces.diffusivity[i] * rise
+                    if k in (1, 2) and rho[k] < 0:
+                        slope -= (2 * k - 3) * drawing_speed * (charge if flux == NET else 1)
                     _spread(slopes.nearby[cell, flux], k, k + 1, charge, slope * cells)
                 before, after = (cell + k - REACH) % cells, (cell + k + 1 - REACH) % cells
                 _spread(slopes.of_mean_excess, before, after, charge, side * charge * mean)
