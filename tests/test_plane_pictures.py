@@ -144,6 +144,21 @@ def test_the_overview_of_a_fixed_load_has_logarithmic_time_in_every_unit(scatter
     assert density.mean() == pytest.approx(6e12)
 
 
+def test_creep_is_drawn_with_its_exponent_beside_andrades(scattered):
+    results = pdisl.open_results(scattered.folder)
+    t = np.append(0, np.geomspace(1e-3, 1e4, 500))
+    results.ddd.history = {"t": t, "slip": t**0.25, "stress": 0 * t + 0.05, "mean_speed": 1 + t}
+    axes = panel(overview_figure([results]), "Rate of creep")
+    rates, fit, andrade = axes.lines
+    assert fit.get_label() == "fit: exponent 0.75 ± 0.00"
+    assert np.polyfit(*np.log(andrade.get_data()), 1)[0] == pytest.approx(-2 / 3)
+    # The strain is N b slip / H, and its rate a quarter of strain / t.
+    assert axes.get_ylabel() == "strain rate  [%/ps]"
+    for picoseconds, rate in (*fit.get_xydata(), rates.get_xydata()[-1]):
+        slip = (picoseconds * 1e-12 / results.run.si_units["time"]) ** 0.25
+        assert rate == pytest.approx(100 * 6 * 0.256e-3 * slip / 4 / picoseconds, rel=0.01)
+
+
 def test_bare_rows_start_the_same_state_again(scattered, tmp_path):
     assert call("export", scattered.folder, "--format", "xyb", "--out", tmp_path) == 0
     x, y, sign = np.loadtxt(tmp_path / "ddd_000002.txt").T
