@@ -92,7 +92,8 @@ class _SharedCoupling(LayerCoupling):
             self._rounds.append((*ranks, shifts))
 
     def _arriving(self, leaving: Array) -> Array:
-        column, arriving, from_images = self._column, np.zeros_like(leaving), 0.0
+        column, arriving = self._column, np.zeros_like(leaving)
+        from_images: Array | float = 0.0
         if self._periodic:
             at_ends = moved(leaving, self._to_end)
             if column.size > 1:

@@ -44,7 +44,7 @@ class Layout:
         self.sizes = self.counts.sum(axis=0)
         self.offsets = np.cumsum(self.sizes) - self.sizes
 
-    def rows(self, values: Array) -> list[Array]:
+    def rows(self, values: np.ndarray) -> list[np.ndarray]:
         """Views of this rank's values, one for each row."""
         return [values[part] for part in self._slices]
 

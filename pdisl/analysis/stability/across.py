@@ -66,7 +66,7 @@ def coupling(scales: Scales, modes: np.ndarray, cross_mode: int) -> Spectra:
 
     Evenly spaced layers in a periodic box all feel the same. Otherwise this is their mean.
     """
-    wave = np.outer(np.exp(1j * phases(scales, cross_mode)), np.ones(modes.size))
+    wave: Spectra = np.exp(1j * phases(scales, cross_mode))[:, None].repeat(modes.size, axis=1)
     layers = LayerCoupling(modes, scales)
     felt = [(layers.felt(sign * wave, wave) / wave).mean(axis=1) for sign in (1, -1)]
     return -0.5j * np.transpose(felt)

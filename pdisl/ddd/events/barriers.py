@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pdisl.ddd.layout import Indices
 from pdisl.physics.microstructure import Microstructure
@@ -42,13 +43,13 @@ class Barriers:
         self._planes = np.append(np.unique(y), math.inf)
         lists = np.arange(self._planes.size)
         wall_lists, wall = (part.ravel() for part in np.meshgrid(lists, np.arange(self.walls.size)))
-        parts = [
+        parts: list[tuple[ArrayLike, ...]] = [
             (self._lists(y), x, 0.0, strength, NO_WALL),
             (wall_lists, self.walls[wall], half, math.inf, wall),
         ]
         if not walls:
             parts.append((lists[-1:], 0.0, -math.inf, math.inf, NO_WALL))
-        table = np.hstack([np.array(np.broadcast_arrays(*part), float) for part in parts])
+        table = np.hstack([np.broadcast_arrays(*part) for part in parts]).astype(float)
         owner, self._middle, self._half, self._strength, wall = table[:, np.lexsort(table[1::-1])]
         self._keys, self._wall = owner + 1j * self._middle, wall.astype(np.int64)
         self._counts = np.bincount(owner.astype(np.int64))

@@ -193,7 +193,7 @@ class Course:
 
     def _anything_glides(self) -> bool:
         dislocations = self.dislocations
-        return dislocations.layout.maximum(dislocations.mobility.any()) > 0
+        return dislocations.layout.maximum(dislocations.mobility.max(initial=0.0)) > 0
 
     def _glide_step(self, time: float, size: float, number: int) -> Step:
         if self._anything_glides():

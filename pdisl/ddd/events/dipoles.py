@@ -58,15 +58,15 @@ class Dipoles:
             if idle.any()
         ]
         self.index = np.flatnonzero((width < room) & ~stillborn)
-        self.x, self.y, self.strength, self.delay, self.stretch = (
-            values[self.index]
-            for values in (sources.x, sources.y, sources.strength, sources.delay, stretch)
+        self.x, self.y, self.strength, self.delay = (
+            values[self.index] for values in (sources.x, sources.y, sources.strength, sources.delay)
         )
+        self.stretch = stretch[self.index]
         self._widths = self._attraction = _WIDTHS * width[self.index]
         self._fits = self._widths < room[self.index]
         if self.index.size:
-            lone = np.array([[0.0], [0.0], [1.0]])
-            self._attraction = shear_stress(problem.scales.geometry, *lone, self._widths, 0.0)
+            geometry, zero = problem.scales.geometry, np.zeros(1)
+            self._attraction = shear_stress(geometry, zero, zero, np.ones(1), self._widths, 0.0)
 
     def attach(self, dislocations: Dislocations, spring: float) -> None:
         self._dislocations = d = dislocations
