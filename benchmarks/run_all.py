@@ -9,7 +9,16 @@ from pathlib import Path
 import psutil
 from report import Row
 
-GROUPS = ("ddd", "fast_sum", "continuum", "continuum_stacks", "overheads")
+GROUPS = (
+    "ddd",
+    "pair_sum",
+    "fast_sum",
+    "peers",
+    "events",
+    "continuum",
+    "continuum_stacks",
+    "overheads",
+)
 
 
 def hardware() -> str:

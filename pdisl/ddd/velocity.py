@@ -29,6 +29,8 @@ class Velocity:
         # Set when a row was out of order, which makes the step that asked worthless.
         self.saw_disorder = False
         self._event = log_event("DDDPairSum")
+        # The load, the positions and the stresses of `stresses_ahead`.
+        self._ahead: tuple[float, Array, Array] | None = None
 
     def set_epoch(self, epoch: float) -> None:
         self._history = self._load.history.since(epoch)
@@ -39,12 +41,18 @@ class Velocity:
         all_glide = self.layout.minimum(self.dislocations.mobility.min(initial=1.0)) > 0
         return all_glide and not (self._net_sign or self._ripple)
 
-    def stresses(self, time: float, positions: Array, out: Array) -> bool:
-        """Collective. τ_i on gliding and held dislocations alike; False if any are out of order."""
-        ordered = self.interaction.stresses(positions, self.load(time, positions), out)
-        if self._ripple:
-            out += self._ripple.stress(positions)
-        return ordered
+    def stresses(self, time: float, positions: Array) -> Array:
+        """Collective. τ_i on gliding and held dislocations alike, which must be in order."""
+        out = np.empty(positions.size)
+        self._sum(positions, self.load(time, positions), out)
+        return self._with_ripple(positions, out)
+
+    def stresses_ahead(self, time: float, positions: Array) -> Array:
+        """Likewise, where the next step will start. That step takes over the sum."""
+        load, out = self.load(time, positions), np.empty(positions.size)
+        if self._sum(positions, load, out):
+            self._ahead = load, positions.copy(), out.copy()
+        return self._with_ripple(positions, out)
 
     def load(self, time: float, positions: Array) -> float:
         """Collective under a machine. The uniform part of τ_e."""
@@ -58,9 +66,7 @@ class Velocity:
         Nothing resists it, so it would carry all dislocations off in a very long step.
         """
         dislocations, load = self.dislocations, self.load(time, positions)
-        self._event.begin()
-        ordered = self.interaction.stresses(positions, load, out)
-        self._event.end()
+        ordered, self._ahead = self._sum(positions, load, out), None
         if not ordered:
             self.saw_disorder = True
             out[:] = 0
@@ -69,9 +75,7 @@ class Velocity:
         if balanced:
             force = layout.sum(_net_force(out, dislocations.sign))
             drift = force / layout.size - self._net_sign * load
-        if self._ripple:
-            out += self._ripple.stress(positions)
-        _glide(out, dislocations.sign, drift, dislocations.mobility)
+        _glide(self._with_ripple(positions, out), dislocations.sign, drift, dislocations.mobility)
 
     def ripple_slopes(self, positions: Array) -> Array:
         """∂τ_e/∂x."""
@@ -79,6 +83,23 @@ class Velocity:
             return np.zeros(positions.size)
         steepest = 2 * np.pi * ripple.mode * ripple.amplitude
         return replace(ripple, amplitude=steepest, phase=ripple.phase + np.pi / 2).stress(positions)
+
+    def _sum(self, positions: Array, load: float, out: Array) -> bool:
+        """The load and the pair stresses. False if any dislocations are out of order."""
+        if ahead := self._ahead:
+            same = load == ahead[0] and np.array_equal(positions, ahead[1])
+            if self.layout.minimum(float(same)):
+                out[:] = ahead[2]
+                return True
+        self._event.begin()
+        ordered = self.interaction.stresses(positions, load, out)
+        self._event.end()
+        return ordered
+
+    def _with_ripple(self, positions: Array, stresses: Array) -> Array:
+        if self._ripple:
+            stresses += self._ripple.stress(positions)
+        return stresses
 
 
 @kernel

@@ -65,7 +65,8 @@ class Surveyor:
     def survey(self, time: float, history: History, smooth: bool) -> Survey:
         d, layout = self._dislocations, self._layout
         x = d.x.copy()
-        load, stress = self._load(history, time, x), self.stresses(time, x)
+        load = self._load(history, time, x)
+        stress = self._velocity.stresses_ahead(time, x) if layout.size else np.empty(0)
         velocity, rate = stress * d.sign * d.mobility, np.zeros(x.size)
         now = Instant(time, x, load, float(history.stress(time, 0.0)), velocity, 0.0, x, load)
         if smooth:
@@ -84,10 +85,7 @@ class Surveyor:
         return Survey(now, smooth, contacts, self._emitters.signals(now, *at_sources), at_sources)
 
     def stresses(self, time: float, x: Array) -> Array:
-        stress = np.empty(x.size)
-        if self._layout.size:
-            self._velocity.stresses(time, x, stress)
-        return stress
+        return self._velocity.stresses(time, x) if self._layout.size else np.empty(0)
 
     def _passing(self, start: Survey) -> Passing:
         held = held_posts(self._population, start.contacts, self._tolerance)
