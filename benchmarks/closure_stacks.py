@@ -1,6 +1,6 @@
 """The subcell closure against DDD on stacks of layers, for docs/layers.md.
 
-    python benchmarks/closure_stacks.py [FOLDER] [--cases 10] [--seed SEED] [--regions 0 1 ...]
+    python benchmarks/closure_stacks.py [FOLDER] [--cases 30] [--seed SEED] [--regions 0 1 ...]
 
 First come single cases, then some drawn at random. The DDD runs take most of the time. They are
 kept in FOLDER and used again.
@@ -67,11 +67,14 @@ def draw_row(generator: Generator, densest: float, fraction: float = 0.0) -> tup
 
 
 def with_waves(generator: Generator, run: Run) -> Run:
-    """In half of the stacks each layer's wave is moved, by up to a quarter of its length."""
+    """Each layer's wave is moved, by up to a quarter of its length or else a hundredth.
+
+    Exactly equal layers can be unstable, and DDD's own result is then set by rounding.
+    """
     run = draw_stack(generator, run)
-    shifts = generator.uniform(-0.25, 0.25, run.scales.layers) / run.initial.mode
-    moved = generator.random() < 0.5
-    return run.changed({"initial.shift": shifts.round(3).tolist()}) if moved else run
+    most = generator.choice([0.25, 0.01])
+    shifts = generator.uniform(-most, most, run.scales.layers) / run.initial.mode
+    return run.changed({"initial.shift": shifts.round(5).tolist()})
 
 
 def steady(generator: Generator, loads: survey.Range, densest: float, fraction: float = 0) -> Run:
@@ -182,8 +185,8 @@ def spread_of(values: np.ndarray, scale: float, form: str) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", nargs="?", type=Path, default=Path("results/closure_stacks"))
-    parser.add_argument("--cases", type=int, default=10, help="in each region")
-    parser.add_argument("--seed", type=int, default=6292)
+    parser.add_argument("--cases", type=int, default=30, help="in each region")
+    parser.add_argument("--seed", type=int, default=7602)
     parser.add_argument("--regions", type=int, nargs="+", default=range(len(REGIONS)))
     parser.add_argument("--single", action=argparse.BooleanOptionalAction, default=True)
     arguments = parser.parse_args()
