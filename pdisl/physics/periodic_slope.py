@@ -19,6 +19,8 @@ from pdisl.support.trigonometry import sine_and_cosine, sinh_and_cosh
 _FARTHEST = 8.0
 # The modes of the images are kept until they have decayed by this exponent.
 _EXPONENT = 34.0
+# An offset in periods, and the sine and cosine of π times that: hyperbolic ones if it is across.
+Terms = tuple[Vector, Vector, Vector]
 
 
 def image_weights(height: float) -> Array:
@@ -30,16 +32,36 @@ def image_weights(height: float) -> Array:
 
 
 @kernel
-def periodic_slope(z: Vector, w: Vector, height: float, images: Array) -> Vector:
-    """Given `image_weights`. It is zero where both offsets are, for none acts on itself."""
-    z -= nearest_integer(z)
+def plane_terms(w: Vector, height: float) -> Terms:
+    """What the slope needs of the offset in y, which all dislocations of a plane share."""
     if height < math.inf:
         w -= height * nearest_integer(w * (1 / height))
-    along, across, scale = z, w, 1.0
+    return _along(w * (1 / height)) if height < 1 else _across(w)
+
+
+@kernel
+def _along(offset: Vector) -> Terms:
+    sine, cosine = sine_and_cosine(offset)
+    return offset, sine, cosine
+
+
+@kernel
+def _across(offset: Vector) -> Terms:
+    offset = larger(0.0 - larger(offset, -_FARTHEST), -_FARTHEST)
+    sinh, cosh = sinh_and_cosh(offset)
+    return offset, sinh, cosh
+
+
+@kernel
+def periodic_slope(z: Vector, plane: Terms, height: float, images: Array) -> Vector:
+    """Given `image_weights`. It is zero where both offsets are, for none acts on itself."""
+    z -= nearest_integer(z)
     if height < 1:
-        along, across, scale = w * (1 / height), z * (1 / height), 1 / height**2
-    across = larger(0.0 - larger(across, -_FARTHEST), -_FARTHEST)
-    (sine, cosine), (sinh, cosh) = sine_and_cosine(along), sinh_and_cosh(across)
+        along, sine, cosine = plane
+        across, sinh, cosh = _across(z * (1 / height))
+    else:
+        along, sine, cosine = _along(z)
+        across, sinh, cosh = plane
     angle, cos_one = across * (2 * math.pi), 1.0 - 2.0 * sine * sine
     slope = slope_from_sines(sine, cosine, sinh * sinh, angle * sinh * cosh)
     # Each of the three follows Chebyshev's recurrence from mode to mode.
@@ -54,4 +76,4 @@ def periodic_slope(z: Vector, w: Vector, height: float, images: Array) -> Vector
             twice_cosh * now[2] - last[2],
         )
         last, now = now, following
-    return where_zero(z * z + w * w, 0.0, slope * scale)
+    return where_zero(along * along + across * across, 0.0, slope * max(1 / height**2, 1.0))

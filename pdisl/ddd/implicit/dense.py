@@ -12,7 +12,7 @@ import numpy as np
 from pdisl.ddd.implicit.cholesky import ROWS_AT_ONCE, factorise, solve
 from pdisl.ddd.velocity import Velocity
 from pdisl.parallel.petsc import PETSc
-from pdisl.physics.periodic_slope import image_weights, periodic_slope
+from pdisl.physics.periodic_slope import image_weights, periodic_slope, plane_terms
 from pdisl.support.arrays import Array
 from pdisl.support.compiled import kernel
 from pdisl.support.simd import WIDTH, aligned_table, broadcast, element, load, store, total
@@ -123,8 +123,11 @@ def _fill(
     for i in range(size - WIDTH, -1, -WIDTH):
         x, y, sign = load(table, _X, i), load(table, _Y, i), load(table, _SIGN, i)
         mobility, own = load(table, _MOBILITY, i), broadcast(0.0)
+        plane = plane_terms(y - table[_Y, 0], height)
         for j in range(i + WIDTH):
-            slope = periodic_slope(x - table[_X, j], y - table[_Y, j], height, images)
+            if j and table[_Y, j] != table[_Y, j - 1]:
+                plane = plane_terms(y - table[_Y, j], height)
+            slope = periodic_slope(x - table[_X, j], plane, height, images)
             signs = sign * table[_SIGN, j]
             slope *= signs * (0.5 / pairs)
             own += slope

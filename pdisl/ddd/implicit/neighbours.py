@@ -11,7 +11,7 @@ from pdisl.ddd.layout import Indices
 from pdisl.ddd.nearest import nearest
 from pdisl.parallel.petsc import PETSc
 from pdisl.parallel.routing import Route
-from pdisl.physics.periodic_slope import image_weights, periodic_slope
+from pdisl.physics.periodic_slope import image_weights, periodic_slope, plane_terms
 from pdisl.support.arrays import Array
 from pdisl.support.compiled import kernel
 from pdisl.support.simd import WIDTH, load, store
@@ -130,8 +130,8 @@ def _fill(
                 points[i, _Y] - points[j, _Y],
             )
         for k in range(0, _ENTRIES, WIDTH):
-            slope = periodic_slope(load(offsets, 0, k), load(offsets, 1, k), height, images)
-            store(slopes, i, k, slope)
+            plane = plane_terms(load(offsets, 1, k), height)
+            store(slopes, i, k, periodic_slope(load(offsets, 0, k), plane, height, images))
         columns[i, 0] = int(points[i, _PLACE])
         for k in range(1, _ENTRIES):
             j, columns[i, k] = found[i, k], -1
