@@ -33,7 +33,6 @@ class ErrorScale:
         layout = self._layout = dislocations.layout
         self._planes, self._height = dislocations.planes, dislocations.geometry.height
         self.values = self.allowances = np.empty(layout.local_size)
-        self.shortest = math.nan
         self.flat = self._height < 1
         self._halo = None
         if dislocations.plane_gap:
@@ -42,6 +41,7 @@ class ErrorScale:
             self.longest = min(mean_spacing(dislocations), self._height / 2, _LONGEST)
             self._halo = Halo(dislocations, self.longest / _SECOND_SHARE)
             self.allowances = np.empty(layout.local_size)
+        self.shortest = self.longest
 
     def update(self, positions: Array) -> bool:
         """Measure them; False, on all ranks, if a row is out of order or not finite."""

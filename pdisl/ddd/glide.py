@@ -38,12 +38,14 @@ class Glide:
         layout, self._positions = dislocations.layout, dislocations.x
         self.velocity = Velocity(dislocations, choose_interaction(dislocations, summation), load)
         self._error_scale = ErrorScale(dislocations)
-        self._error_scale.update(self._positions)
+        methods = _methods(dislocations, stepping)
+        if methods[0] != "multirate":
+            self._error_scale.update(self._positions)
         self._contact = Contact(dislocations, self._error_scale, annihilates)
         self._epoch = 0.0
         size = (layout.local_size, layout.size)
         self.state = PETSc.Vec().createWithArray(self._positions, size, comm=layout.comm)
-        self._integrators = [self._integrator(kind) for kind in _methods(dislocations, stepping)]
+        self._integrators = [self._integrator(kind) for kind in methods]
         self.ts = self._integrators[0]
         self._switch = DiscreteSwitch(costs=self._costs()) if len(self._integrators) > 1 else None
 

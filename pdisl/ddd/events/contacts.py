@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from pdisl.ddd.events.passing import GRACE, MARGIN, SCALE, X, Y
 from pdisl.ddd.events.population import Population
 from pdisl.ddd.events.signals import (
     AT_ONCE,
@@ -50,11 +51,21 @@ def contact_signals(
 
 def held_posts(population: Population, signals: Array, tolerance: float) -> Array:
     """This rank's held dislocations, each with the nearer of its two events, for `Passing`."""
-    dislocations, held = population.dislocations, np.flatnonzero(population.held)
-    rows = 3 * held
-    nearer = signals[rows + (signals[rows + AHEAD, VALUE] > signals[rows + BEHIND, VALUE])]
-    places = dislocations.x[held], dislocations.y[held]
-    return np.column_stack([*places, -nearer[:, VALUE], nearer[:, WINDOW] / tolerance, 0.0 * held])
+    dislocations = population.dislocations
+    return _posts(dislocations.x, dislocations.y, population.held, signals, tolerance)
+
+
+@kernel
+def _posts(x: Array, y: Array, held: Array, signals: Array, tolerance: float) -> Array:
+    posts, count = np.zeros((np.count_nonzero(held), GRACE + 1)), 0
+    for i in range(x.size):
+        if held[i]:
+            row = 3 * i + (signals[3 * i + AHEAD, VALUE] > signals[3 * i + BEHIND, VALUE])
+            posts[count, X], posts[count, Y] = x[i], y[i]
+            posts[count, MARGIN] = -signals[row, VALUE]
+            posts[count, SCALE] = signals[row, WINDOW] / tolerance
+            count += 1
+    return posts
 
 
 @kernel

@@ -72,7 +72,7 @@ class Dipoles:
         self._dislocations = d = dislocations
         # What holds a new dipole back: its own attraction, and the fall of a machine's load.
         self._resistance = self._attraction + spring * self._widths
-        self._at_ends: tuple[bytes, StressField] | None = None
+        self._at_ends: tuple[bytes, StressField, Array] | None = None
         if self.index.size:
             self._at_sources = StressField(d.geometry, d.y, d.sign, self.y)
 
@@ -82,24 +82,23 @@ class Dipoles:
 
     def prospects(self, which: Indices, sense: Array, x: Array, load: float) -> Prospects:
         """Collective."""
-        d, widths, strength = self._dislocations, self._widths[:, which], self.strength[which]
-        free, slip = np.ones(which.size), np.zeros(which.size)
+        d, free, slip = self._dislocations, np.ones(which.size), np.zeros(which.size)
         _search_planes(x, d.start, d.y, d.sign, self.x[which], self.y[which], sense, free, slip)
         free, slip = self._over_ranks(free, MPI.MIN), self._over_ranks(slip, MPI.SUM)
-        room = np.where(self._fits[:, which], free / widths - 1, -1.0) * strength
-        if not (room > 0).any():
-            return Prospects(room[0], np.zeros(which.size), widths[0], slip)
-        if not self._at_ends or self._at_ends[0] != which.tobytes():
-            heights = np.tile(self.y[which], 2 * len(widths))
-            self._at_ends = which.tobytes(), StressField(d.geometry, d.y, d.sign, heights)
-        ends = self.x[which] + _ENDS * widths
-        behind, ahead = self._stress(self._at_ends[1], x, load, ends.ravel()).reshape(ends.shape)
-        opening = np.maximum(sense * (behind + ahead) / 2 - self._resistance[:, which], -strength)
-        # Where it lacks room, the stress at an end may be infinite.
-        margins = np.where(room > 0, np.minimum(opening, room), room)
-        margin, first = margins.max(axis=0), (margins > 0).argmax(axis=0)
-        pull = sense * (opening == margin).any(axis=0)
-        return Prospects(margin, pull, widths[first, np.arange(which.size)], slip)
+        # By [end, width, source]. Where none has room, the stresses there are not needed.
+        ends = np.zeros((2, len(_WIDTHS), which.size))
+        if (free > self._widths[0, which]).any():
+            if not self._at_ends or self._at_ends[0] != which.tobytes():
+                places = self.x[which] + _ENDS * self._widths[:, which]
+                heights = np.tile(self.y[which], 2 * len(_WIDTHS))
+                field = StressField(d.geometry, d.y, d.sign, heights)
+                self._at_ends = which.tobytes(), field, places.ravel()
+            _, field, places = self._at_ends
+            ends = self._stress(field, x, load, places).reshape(ends.shape)
+        margin, pull, width = _weigh(
+            which, sense, free, ends, self._widths, self._fits, self._resistance, self.strength
+        )
+        return Prospects(margin, pull, width, slip)
 
     def _stress(self, field: StressField, x: Array, load: float, at: Array) -> Array:
         stress = self._over_ranks(field.at(x, at), MPI.SUM) + load
@@ -132,3 +131,33 @@ def _search_planes(
                 needed = _ROOM_FOR_LIKE if offset * sign[j] * sense[i] > 0 else _ROOM_FOR_OPPOSITE
                 free[i] = min(free[i], abs(offset) / needed)
                 slip[i] += sign[j] * (x[j] - start[j])
+
+
+@kernel
+def _weigh(
+    which: Indices,
+    sense: Array,
+    free: Array,
+    ends: Array,
+    widths: Array,
+    fits: np.ndarray,
+    resistance: Array,
+    strength: Array,
+) -> tuple[Array, Array, Array]:
+    """The best margin of any width, its pull, and the first width that has a margin."""
+    margin, pull, width = np.full(which.size, -math.inf), np.zeros(which.size), np.empty(which.size)
+    for i, source in enumerate(which):
+        width[i] = widths[0, source]
+        for k in range(len(widths)):
+            room = free[i] / widths[k, source] - 1 if fits[k, source] else -1.0
+            found, follows_load = room * strength[source], False
+            # Where it lacks room, the stress at an end may be infinite.
+            if room > 0:
+                push = sense[i] * (ends[0, k, i] + ends[1, k, i]) / 2
+                opening = max(push - resistance[k, source], -strength[source])
+                found, follows_load = min(found, opening), opening <= found
+            if found > 0 >= margin[i]:
+                width[i] = widths[k, source]
+            if found > margin[i]:
+                margin[i], pull[i] = found, sense[i] * follows_load
+    return margin, pull, width

@@ -30,21 +30,29 @@ _OVERWHELMING = 8.0
 class Passing:
     def __init__(self, dislocations: Dislocations, posts: Array, tolerance: float) -> None:
         self._dislocations, height = dislocations, dislocations.geometry.height
-        posts = posts[np.argsort(posts[:, Y], kind="stable")]
-        posts[:, MARGIN] = np.maximum(
-            posts[:, MARGIN] / 2, _FINEST * tolerance**0.5 * posts[:, SCALE]
-        )
-        if height < math.inf:
-            count, posts = len(posts), np.tile(posts, (3, 1))
-            posts[:count, Y] -= height
-            posts[2 * count :, Y] += height
-        self._posts, self._heights = posts, posts[:, Y].copy()
+        order = np.argsort(posts[:, Y], kind="stable")
+        self._posts, self._heights = _arrange(posts, order, height, _FINEST * tolerance**0.5)
 
     def longest(self, x: Array, velocity: Array, span: float, smooth: bool) -> float:
         """How long this rank's dislocations may go on like this, up to `span`."""
         d, power = self._dislocations, 0.25 if smooth else 0.5
         strength = d.stress_constant
         return _longest(x, d.y, velocity, span, self._posts, self._heights, strength, power)
+
+
+@kernel
+def _arrange(posts: Array, order: np.ndarray, height: float, finest: float) -> tuple[Array, Array]:
+    """In order of y, with the images below and above, and the margins that a step may use up."""
+    shifts = np.array([-height, 0.0, height] if height < math.inf else [0.0])
+    arranged = np.empty((shifts.size * order.size, GRACE + 1))
+    for image, shift in enumerate(shifts):
+        for k, i in enumerate(order):
+            row = image * order.size + k
+            for column in range(GRACE + 1):
+                arranged[row, column] = posts[i, column]
+            arranged[row, Y] += shift
+            arranged[row, MARGIN] = max(posts[i, MARGIN] / 2, finest * posts[i, SCALE])
+    return arranged, arranged[:, Y].copy()
 
 
 @kernel
