@@ -29,7 +29,7 @@ CHANGES = {
     "load.amplitude": "5 %",
     "load.period": "10 us",
 }
-SOURCES = (64, 320)
+SOURCES = (128, 320)
 
 
 class Stopwatch:

@@ -216,7 +216,7 @@ class Course:
         if passed:
             changed = emitters.count_down(*passed[:2]) | emitters.forget(survey.now)
             if emitters.switch_timers(survey.sources, passed[2]) or changed:
-                survey.sources = emitters.signals(survey.now, *survey.at_sources)
+                self._surveyor.renew_sources(survey)
         while self._act(self._look(time)):
             pass
         after, self.jump = self.dislocations, 0.0
@@ -237,7 +237,7 @@ class Course:
                     self.register.annihilate(time, population, emitters, which), self.glide.memory()
                 )
         elif emitters.switch_timers(survey.sources, None):
-            survey.sources = emitters.signals(survey.now, *survey.at_sources)
+            self._surveyor.renew_sources(survey)
         elif (source := emitters.first_ready(survey.sources)) is None:
             return False
         elif self._most is not None and layout.size + 2 > self._most:

@@ -19,6 +19,7 @@ from pdisl.ddd.events.signals import (
     RATE,
     SILENT,
     STOPS_TIMER,
+    UNKNOWN,
     VALUE,
     WINDOW,
     Instant,
@@ -69,8 +70,8 @@ class Emitters:
             return stress, np.zeros(self.count)
         return stress, (self.dipoles.stresses(now.later_x, now.later_load) - stress) / now.lapse
 
-    def signals(self, now: Instant, stress: Array, rate: Array) -> Array:
-        """Collective. A block of rows for each of the three signals."""
+    def signals(self, now: Instant, stress: Array, rate: Array, rated: bool = False) -> Array:
+        """Collective. A block of rows for each of the three; the last has rates only if `rated`."""
         table = np.empty((3 * self.count, DELAY + 1))
         if not table.size:
             return table
@@ -78,8 +79,8 @@ class Emitters:
             ripe = self._ripe()
             rows = 2 * self.count + ripe
             ready, table[rows, PULL] = self._readiness(ripe, now.x, now.load, now.drive, stress)
-            table[rows, VALUE] = ready
-            if now.lapse:
+            table[rows, VALUE], table[rows, RATE] = ready, 0.0 if rated else UNKNOWN
+            if rated and now.lapse:
                 moved = now.later_x, now.later_load, now.drive, stress + now.lapse * rate
                 table[rows, RATE] = (self._readiness(ripe, *moved)[0] - ready) / now.lapse
         return table

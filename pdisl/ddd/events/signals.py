@@ -3,7 +3,8 @@
 A *signal* calls for its event once its value is positive. A step may carry it beyond zero by no
 more than its *window*. Within a step it is taken to be the cubic that has its values and rates at
 both ends (Shampine and Thompson, "Event location for ordinary differential equations", Comput.
-Math. Appl. 39 (2000) 43), or the chord where the rates are not known.
+Math. Appl. 39 (2000) 43), or the chord where the rates are UNKNOWN. Some rates cost a sum of their
+own, and are worked out only for a step in which the chord will not do.
 """
 
 import math
@@ -17,7 +18,7 @@ from pdisl.support.compiled import kernel
 VALUE, RATE, PULL, WINDOW, DELAY = range(5)
 # DELAY is that of the timer which the signal starts, or else one of these.
 AT_ONCE, STOPS_TIMER = -1.0, -2.0
-SILENT = -math.inf
+SILENT, UNKNOWN = -math.inf, math.nan
 
 # The share of the window at which a step aims.
 _AIM = 0.5
@@ -28,6 +29,8 @@ _FORESIGHT = 4.0
 # Rates that are this many times the chord's, and are not those of a turn, belong to a relaxation
 # that is much quicker than the step. They say nothing of what follows.
 _STIFF = 3.0
+# A chord will do for a signal that stays this many times further from zero than it moves in a step.
+_FAR = 8.0
 _BISECTIONS = 60
 
 
@@ -47,8 +50,21 @@ class Instant(NamedTuple):
 
 
 @kernel
+def wants_rates(start: Array, end: Array, span: float, ramps: Array) -> bool:
+    """Whether any signal whose rate is unknown has come near to zero."""
+    ramp = max(abs(ramps[0]), abs(ramps[1])) * span
+    for i in range(len(start)):
+        first, last = start[i, VALUE], end[i, VALUE]
+        if math.isnan(end[i, RATE]) and first != SILENT:
+            pull = max(abs(start[i, PULL]), abs(end[i, PULL]))
+            if max(first, last) > -_FAR * max(abs(last - first), pull * ramp):
+                return True
+    return False
+
+
+@kernel
 def review(
-    start: Array, end: Array, span: float, ramps: Array, smooth: bool, onsets: Array
+    start: Array, end: Array, span: float, ramps: Array, rated: bool, onsets: Array
 ) -> tuple[float, float]:
     """The share of a step that may stand, and how long the next one may be.
 
@@ -62,7 +78,7 @@ def review(
             continue
         window = min(start[i, WINDOW], end[i, WINDOW])
         chord = leaving = arriving = last - first
-        if smooth:
+        if smooth := rated and not math.isnan(end[i, RATE]):
             leaving = (start[i, RATE] + start[i, PULL] * ramps[0]) * span
             arriving = (end[i, RATE] + end[i, PULL] * ramps[1]) * span
             if abs(leaving + arriving) > _STIFF * abs(chord) + (abs(leaving) + abs(arriving)) / 2:

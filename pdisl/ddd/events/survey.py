@@ -11,7 +11,7 @@ from pdisl.ddd.events.emitters import Emitters
 from pdisl.ddd.events.onsets import Path
 from pdisl.ddd.events.passing import Passing
 from pdisl.ddd.events.population import Population
-from pdisl.ddd.events.signals import DELAY, WINDOW, Instant, review
+from pdisl.ddd.events.signals import DELAY, UNKNOWN, WINDOW, Instant, review, wants_rates
 from pdisl.ddd.velocity import Velocity
 from pdisl.physics.loads import History
 from pdisl.support.arrays import Array
@@ -26,15 +26,19 @@ _SLACK = 2.0
 
 @dataclass
 class Survey:
-    """`smooth` says that the rates are known. Between implicit steps, velocities are mere noise."""
+    """`smooth` says that rates can be had. Between implicit steps, velocities are mere noise."""
 
     now: Instant
     smooth: bool
-    # The signals of this rank's dislocations, and of all sources.
+    # The stress on this rank's dislocations; that at each source, and its rate.
+    stress: Array
+    at_sources: tuple[Array, Array]
+    # The signals of either.
     contacts: Array
     sources: Array
-    # The stress at each source, and its rate.
-    at_sources: tuple[Array, Array]
+    # Whether those have all their rates.
+    contacts_rated: bool = False
+    sources_rated: bool = False
 
 
 @dataclass
@@ -67,7 +71,7 @@ class Surveyor:
         x = d.x.copy()
         load = self._load(history, time, x)
         stress = self._velocity.stresses_ahead(time, x) if layout.size else np.empty(0)
-        velocity, rate = stress * d.sign * d.mobility, np.zeros(x.size)
+        velocity = stress * d.sign * d.mobility
         now = Instant(time, x, load, float(history.stress(time, 0.0)), velocity, 0.0, x, load)
         if smooth:
             gaps = d.planes.gaps(x).min(axis=0, initial=_LONGEST)
@@ -76,13 +80,14 @@ class Surveyor:
                 later = x + lapse * velocity
                 later_load = self._load(history, time, later)
                 now = now._replace(lapse=lapse, later_x=later, later_load=later_load)
-                if layout.maximum(self._population.held.any()):
-                    rate = (self.stresses(time, later) - stress) / lapse
-        contacts = contact_signals(
-            self._population, now, stress, rate, self._distance, self._tolerance
-        )
+        contacts = self._contacts(now, stress, np.full(x.size, UNKNOWN))
         at_sources = self._emitters.stresses(now)
-        return Survey(now, smooth, contacts, self._emitters.signals(now, *at_sources), at_sources)
+        sources = self._emitters.signals(now, *at_sources)
+        return Survey(now, smooth, stress, at_sources, contacts, sources)
+
+    def renew_sources(self, survey: Survey, rated: bool = False) -> None:
+        survey.sources = self._emitters.signals(survey.now, *survey.at_sources, rated)
+        survey.sources_rated = rated
 
     def stresses(self, time: float, x: Array) -> Array:
         return self._velocity.stresses(time, x) if self._layout.size else np.empty(0)
@@ -104,13 +109,18 @@ class Surveyor:
                 for early, late in ((begun, begun + lapse), (ended - lapse, ended))
             ]
         )
+        passing, mean = self._passing(start), (after - before) / span
+        longest = passing.longest(before, mean, span, smooth=False)
+        if smooth:
+            self._add_rates(start, end, ramps, _SLACK * longest < span)
         onsets = np.zeros((len(start.sources), 2))
         share, due = review(start.contacts, end.contacts, span, ramps, smooth, onsets)
         if len(onsets):
             theirs = review(start.sources, end.sources, span, ramps, smooth, onsets)
             share, due = min(share, theirs[0]), min(due, theirs[1])
-        passing, mean = self._passing(start), (after - before) / span
-        if _SLACK * (longest := passing.longest(before, mean, span, smooth)) < span:
+        if smooth and _SLACK * longest < span:
+            longest = passing.longest(before, mean, span, smooth)
+        if _SLACK * longest < span:
             share = min(share, longest / span)
         last = np.minimum(np.maximum(end.now.velocity, -2 * abs(mean)), 2 * abs(mean))
         if (longest := passing.longest(after, last if smooth else mean, horizon, smooth)) < horizon:
@@ -119,6 +129,30 @@ class Surveyor:
         if share == 1 and onsets[:, 1].any():
             share = self._refine(onsets, start, end, history)
         return Verdict(share, due, (1 - onsets[:, 0]) * span)
+
+    def _add_rates(self, start: Survey, end: Survey, ramps: Array, close_pass: bool) -> None:
+        """To both ends of a step, where chords will not do."""
+        span = end.now.time - start.now.time
+        if self._layout.maximum(
+            close_pass or wants_rates(start.contacts, end.contacts, span, ramps)
+        ):
+            for survey in (start, end):
+                self._rate_contacts(survey)
+        if self._layout.maximum(close_pass or wants_rates(start.sources, end.sources, span, ramps)):
+            for survey in (start, end):
+                if not survey.sources_rated:
+                    self.renew_sources(survey, rated=True)
+
+    def _rate_contacts(self, survey: Survey) -> None:
+        if survey.contacts_rated:
+            return
+        now, rate = survey.now, np.zeros(survey.stress.size)
+        if now.lapse and self._layout.maximum(self._population.held.any()):
+            rate = (self.stresses(now.time, now.later_x) - survey.stress) / now.lapse
+        survey.contacts, survey.contacts_rated = self._contacts(now, survey.stress, rate), True
+
+    def _contacts(self, now: Instant, stress: Array, rate: Array) -> Array:
+        return contact_signals(self._population, now, stress, rate, self._distance, self._tolerance)
 
     def _load(self, history: History, time: float, x: Array) -> float:
         # The velocity's own would be that of the stand-in, while there are no dislocations.
