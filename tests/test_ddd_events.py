@@ -217,6 +217,14 @@ def test_a_source_waits_for_room():
     assert Record(at_rest, 1.0).details["births"] == 0
 
 
+@pytest.mark.parametrize(("across", "births"), [(0.1, 0), (0.15, 2)])
+def test_a_dislocation_of_a_very_near_plane_takes_up_room(across, births):
+    # In widths of the dipole, with N = 1/2. Right above the source, it exerts no stress on it.
+    places, sources = [(0.0, across * 2 * A / 4, 1)], [(0, 0, 4.0, 1e-3)]
+    problem = crystal(30.0, places, sources=sources, annihilation=1e-3, immobile=np.array([0]))
+    assert Record(problem, 1.1e-3).details["births"] == births
+
+
 def test_a_source_does_not_repeat_an_emission_that_was_in_vain():
     # One end of the dipole is stopped by the wall, and the ripple sends the other after it.
     def problem(load):

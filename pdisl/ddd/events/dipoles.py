@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pdisl.ddd.dislocations import Dislocations
+from pdisl.ddd.events.passing import OVERWHELMING
 from pdisl.ddd.events.population import Population
 from pdisl.ddd.layout import Indices
 from pdisl.parallel.petsc import MPI
@@ -80,19 +81,25 @@ class Dipoles:
         """Collective. On the sources, with this rank's dislocations at `x`."""
         return self._stress(self._at_sources, x, load, self.x)
 
+    def ends(self, which: Indices) -> Array:
+        """The x of the dislocations that these could place, by [end, width, source]."""
+        return self.x[which] + _ENDS * self._widths[:, which]
+
     def prospects(self, which: Indices, sense: Array, x: Array, load: float) -> Prospects:
         """Collective."""
         d, free, slip = self._dislocations, np.ones(which.size), np.zeros(which.size)
-        _search_planes(x, d.start, d.y, d.sign, self.x[which], self.y[which], sense, free, slip)
+        _search_planes(
+            x, d.start, d.y, d.sign, d.geometry.height, self.x[which], self.y[which],
+            self._widths[0, which], sense, free, slip,
+        )  # fmt: skip
         free, slip = self._over_ranks(free, MPI.MIN), self._over_ranks(slip, MPI.SUM)
-        # By [end, width, source]. Where none has room, the stresses there are not needed.
+        # Where none has room, the stresses at the ends are not needed.
         ends = np.zeros((2, len(_WIDTHS), which.size))
         if (free > self._widths[0, which]).any():
             if not self._at_ends or self._at_ends[0] != which.tobytes():
-                places = self.x[which] + _ENDS * self._widths[:, which]
                 heights = np.tile(self.y[which], 2 * len(_WIDTHS))
                 field = StressField(d.geometry, d.y, d.sign, heights)
-                self._at_ends = which.tobytes(), field, places.ravel()
+                self._at_ends = which.tobytes(), field, self.ends(which).ravel()
             _, field, places = self._at_ends
             ends = self._stress(field, x, load, places).reshape(ends.shape)
         margin, pull, width = _weigh(
@@ -116,21 +123,29 @@ def _search_planes(
     start: Array,
     y: Array,
     sign: Array,
+    height: float,
     at_x: Array,
     at_y: Array,
+    width: Array,
     sense: Array,
     free: Array,
     slip: Array,
 ) -> None:
-    """For each source, the widest dipole that has room on its plane, and the plane's slip."""
+    """For each source, the widest dipole that has room on its plane, and the plane's slip.
+
+    Dislocations of very near planes take up room too. One that passed a dipole's end would flip
+    the stress there for an instant, which a step sees or misses by chance.
+    """
     for i in range(at_x.size):
+        near = width[i] / OVERWHELMING
         for j in range(x.size):
-            if y[j] == at_y[i]:
+            across = abs(y[j] - at_y[i])
+            if across < near or abs(across - height) < near:
                 offset = x[j] - at_x[i]
                 offset -= math.floor(offset + 0.5)
                 needed = _ROOM_FOR_LIKE if offset * sign[j] * sense[i] > 0 else _ROOM_FOR_OPPOSITE
                 free[i] = min(free[i], abs(offset) / needed)
-                slip[i] += sign[j] * (x[j] - start[j])
+                slip[i] += sign[j] * (x[j] - start[j]) * (across == 0)
 
 
 @kernel

@@ -11,6 +11,7 @@ import math
 import numpy as np
 
 from pdisl.ddd.events.dipoles import Dipoles
+from pdisl.ddd.events.passing import MARGIN, X
 from pdisl.ddd.events.population import Population
 from pdisl.ddd.events.signals import (
     AT_ONCE,
@@ -92,10 +93,16 @@ class Emitters:
         return float(_SENSES[block] * stress - self.strength[source])
 
     def posts(self, signals: Array) -> Array:
-        """For `Passing`."""
-        margin = -signals[:, VALUE].reshape(3, -1).max(axis=0)
+        """For `Passing`: the sources, and the ends of the dipoles that wait to be born."""
+        dipoles, values = self.dipoles, signals[:, VALUE].reshape(3, -1)
         grace = self._delay * (self._sense == 0)
-        return np.array([self.dipoles.x, self.dipoles.y, margin, self.strength, grace]).T
+        posts = np.array([dipoles.x, dipoles.y, -values.max(axis=0), self.strength, grace]).T
+        if not (ripe := self._ripe()).size:
+            return posts
+        places = dipoles.ends(ripe).reshape(-1, ripe.size)
+        ends = posts[np.tile(ripe, len(places))]
+        ends[:, X], ends[:, MARGIN] = places.ravel(), np.tile(-values[2, ripe], len(places))
+        return np.concatenate([posts, ends])
 
     def next_due(self) -> float:
         """The time until a timer runs out."""

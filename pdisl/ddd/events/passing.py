@@ -24,7 +24,7 @@ _LAST_EXTREME = 2.5
 # Posts further off in y than this many moves are not looked at.
 _REACH = 8.0
 # Where a dislocation's stress is this many times the scale, its exact course no longer matters.
-_OVERWHELMING = 8.0
+OVERWHELMING = 8.0
 
 
 class Passing:
@@ -91,7 +91,7 @@ def _longest(
             ):
                 continue
             distance = math.sqrt(along**2 + across**2)
-            distance = max(distance, strength / (_OVERWHELMING * posts[i, SCALE]))
+            distance = max(distance, strength / (OVERWHELMING * posts[i, SCALE]))
             if ahead > 0.5 and along > _LAST_EXTREME * across:
                 allowed = min(_LEAVING * distance, _NEARING * ahead)
             else:
