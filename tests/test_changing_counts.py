@@ -125,6 +125,7 @@ def test_the_limit_on_the_count_stops_a_run_until_it_is_raised(unbroken, tmp_pat
     said = capsys.readouterr().out
     assert "ddd.max_dislocations" in said and "annihilated" in said and "strain" in said
     assert "amplitude" not in said and "density" not in said
+    assert said.rstrip().endswith("--set=ddd.max_dislocations=42 --resume")
     # A batch job would otherwise requeue itself for ever.
     assert main([*words, "--set=ddd.max_dislocations=20", "--resume"]) == 2
     assert "Raise it" in capsys.readouterr().err
@@ -179,3 +180,16 @@ def test_dislocations_on_planes_of_their_own_are_steady_only_at_rest():
     series = pdisl.simulate(run).ddd
     speeds = abs(np.diff(series.tracks()["x"], axis=0)).mean(axis=1)
     assert speeds[-1] < 1e-4 < speeds[-2]
+
+
+def test_a_meeting_without_annihilation_does_not_advise_a_resume(tmp_path, capsys):
+    (tmp_path / "run.toml").write_text(
+        "system = {length = 3000, height = 3000, pairs = 4, planes = 1}\n"
+        'initial = {kind = "random"}\nload = {stress = 0}\ntime = {end = 10}\n'
+    )
+    words = ["run", str(tmp_path / "run.toml"), f"--out={tmp_path / 'out'}", "--no-plot"]
+    assert main(words) == 1
+    said = capsys.readouterr().err
+    assert "[annihilation]" in said and "--overwrite" in said and "--resume" not in said
+    assert main([*words, "--set=annihilation.distance=6", "--overwrite"]) == 0
+    assert pdisl.open_results(tmp_path / "out").ddd.snapshot(-1)["x_plus"].size == 0

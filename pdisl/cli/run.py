@@ -117,7 +117,10 @@ def _report(
     else:
         print_headlines(results)
     if stopped:
-        print_command(f"To go on: {resume_command(arguments.words, ranks)}", _aside(arguments))
+        words, record = arguments.words, results.summary["models"].get("ddd", {})
+        if record.get("at_limit"):
+            words = [*words, f"--set=ddd.max_dislocations={2 * record['max_dislocations'] + 2}"]
+        print_command(f"To go on: {resume_command(words, ranks)}", _aside(arguments))
         return
     picture, summary = request.folder / "overview.png", request.folder / "summary.json"
     fresh = picture.exists() and picture.stat().st_mtime >= summary.stat().st_mtime

@@ -9,7 +9,7 @@ from pdisl.ddd.dislocations import Dislocations
 from pdisl.ddd.error_scale import ErrorScale
 from pdisl.ddd.planes import AHEAD
 from pdisl.support.arrays import Array
-from pdisl.support.errors import RunError
+from pdisl.support.errors import DeadEndError
 
 # In the longest error scale. From here on their own attraction dwarfs every other stress.
 _TOUCHING = 1e-3
@@ -52,7 +52,7 @@ class Contact:
             gap, second, both, behind, first, x, y = pairs[0]
             # Each that glides closes the gap at the speed 1/(2πN · gap).
             time += math.pi * dislocations.geometry.pairs * gap**2 / both
-            raise RunError(
+            raise DeadEndError(
                 f"dislocations {first:.0f} and {second:.0f}, of opposite signs, meet on the plane "
                 f"y = {y:.6g} L at x = {_in_box(x + gap * behind / both):.6g} L and "
                 f"t = {time:.6g}. To let them annihilate, set [annihilation] distance (6 b, say)"
@@ -67,7 +67,7 @@ class Contact:
             offset = _in_box(next_x - x)
             if 0 < next_y - y < self._narrowest and abs(offset) < self._touching:
                 x += offset / 2
-                raise RunError(
+                raise DeadEndError(
                     f"dislocations {first:.0f} and {second:.0f} meet at x = {_in_box(x):.6g} L, "
                     f"y = {y:.6g} L and t = {time:.6g}, on planes only {next_y - y:.2g} L apart. "
                     "If they are meant to share a plane, give them exactly the same y"

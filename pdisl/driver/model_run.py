@@ -26,7 +26,7 @@ from pdisl.results.tables import declared_tables, in_brief
 from pdisl.results.writing import FileStore
 from pdisl.runfile.messages import in_words
 from pdisl.runfile.run import portable_files, snapshot_times, tracked_mode
-from pdisl.support.errors import InputError, RunError
+from pdisl.support.errors import DeadEndError, InputError, RunError
 
 
 class Outcome(NamedTuple):
@@ -232,9 +232,12 @@ class ModelRun:
         if whole and self._request.folder:
             text += (
                 f" The last good state is the snapshot at {self._at(whole[-1])} in "
-                f"{self._request.folder / self._name}.h5. Once the cause is mended, --resume "
-                "goes on from the last checkpoint."
+                f"{self._request.folder / self._name}.h5. "
             )
+            if isinstance(error, DeadEndError):
+                text += "Start the changed run with --overwrite, or in another --out."
+            else:
+                text += "Once the cause is mended, --resume goes on from the last checkpoint."
         failure = RunError(text)
         failure.__cause__ = error
         return failure

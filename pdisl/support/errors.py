@@ -11,3 +11,7 @@ class InputError(PdislError, ValueError):
 
 class RunError(PdislError, RuntimeError):
     """A run started, but could not reach its end."""
+
+
+class DeadEndError(RunError):
+    """Only other physics would let the run go on, so it cannot be resumed."""
