@@ -1,14 +1,19 @@
 """The examples of the gallery show what they say that they show."""
 
+from collections import Counter
+
 import numpy as np
 import pytest
 
 import pdisl
+from pdisl.analysis.creep import creep_law
 from pdisl.analysis.cycles import cycle_table
 from pdisl.analysis.densities import cell_densities
+from pdisl.analysis.waves import alignment, layer_waves, lining_up_time
 from pdisl.runfile import shipped
+from pdisl.studies.size_effect import yield_stress
 
-# (u/4) max G(z, u/2) / S for the uniform row of all three examples, u = 0.4 and S = 0.2.
+# (u/4) max G(z, u/2) / S for the uniform row of the two-plane examples, u = 0.4 and S = 0.2.
 _Z, _W = np.linspace(0, 1, 200_001), 0.2
 _C = np.cosh(2 * np.pi * _W) - np.cos(2 * np.pi * _Z)
 _G = np.sin(2 * np.pi * _Z) * (_C - 2 * np.pi * _W * np.sinh(2 * np.pi * _W)) / _C**2
@@ -54,3 +59,62 @@ def test_noise_grows_into_a_pattern_only_above_the_flow_stress(model, end, growt
     assert contrast(flowing, model, -1) > 0.02 * growth
     locked = pdisl.simulate(run.changed({"load.stress": 0.2}), model)
     assert contrast(locked, model, -1) < 0.6 * contrast(locked, model, 0)
+
+
+def test_the_pile_up_is_the_exact_one_in_both_models():
+    results = pdisl.simulate(pdisl.load(shipped("pile_up")))
+    for series in results.models.values():
+        assert series.snapshot(-1)["wall_force"] == pytest.approx([120 * 0.7], rel=1e-3)
+    face = 0.25 - 1 / 5e4
+    assert face - results.ddd.snapshot(-1)["x_plus"].mean() == pytest.approx(0.18042, abs=1e-5)
+    density, x = results.continuum.snapshot(-1)["rho_plus"], results.continuum.x
+    assert density.min() >= 0
+    # The error is of first order in the cell width, 1e-3.
+    assert 0.25 - density @ x / density.sum() == pytest.approx(0.18170, abs=5e-4)
+
+
+def test_the_ladder_grows_the_same_walls_in_both_models():
+    results = pdisl.simulate(pdisl.load(shipped("ladder"), {"time.end": 3, "time.snapshots": 30}))
+    waves = [layer_waves(results, model, [3]) for model in ("ddd", "continuum")]
+    times = []
+    for wave in waves:
+        lined_up = alignment(wave)[:, 0]
+        assert lined_up[0] < 0.3 and lined_up[-1] > 0.99
+        assert abs(wave[-1]).min() > 5 * abs(wave[0]).mean()
+        times.append(lining_up_time(results.ddd.t, lined_up, 0.9))
+    assert times[1] == pytest.approx(times[0], rel=0.2)
+    np.testing.assert_allclose(waves[1][-1], waves[0][-1], rtol=0.15)
+
+
+def test_the_grain_hardens_and_flows_back_before_it_is_unloaded():
+    run = pdisl.load(shipped("grain"), {"load.amplitude": "0.25 %", "time.cycles": 0.45})
+    history = pdisl.simulate(run).ddd.history
+    stress, strain = history["stress"], history["strain"]
+    weakest = run.problem().microstructure.sources.strength.min()
+    assert stress[np.argmax(strain > 0) - 1] >= weakest * (1 - 1e-4)
+    assert stress.max() > 1.2 * weakest
+    unloaded = strain.argmax() + np.argmax(stress[strain.argmax() :] <= 0)
+    assert stress[unloaded] <= 0 and strain[unloaded] < 0.7 * strain.max()
+
+
+def test_a_smaller_grain_is_stronger():
+    def strength(length):
+        changes = {"system.length": length, "time.stop_at_slip": "0.21 %"}
+        run = pdisl.load(shipped("grain"), changes)
+        return yield_stress(pdisl.simulate(run).ddd, 0.002) * run.si_units["stress"]
+
+    assert strength("1 um") > 1.15 * strength("8 um")
+
+
+def test_creep_slows_down_and_each_plane_keeps_its_net_sign():
+    quarter = {"system.length": 16000, "system.height": 16000, "system.pairs": 128}
+    changes = {"system.planes": 128, "load.stress": "0.5 tau0", "time.end": "100 t0"}
+    results = pdisl.simulate(pdisl.load(shipped("creep"), quarter | changes))
+    # Neither steady flow, which has the exponent 0, nor a jam.
+    assert 0.3 < creep_law(results).exponent < 1.5
+    first, last = (results.ddd.snapshot(i) for i in (0, -1))
+    assert last["x_plus"].size < 0.95 * first["x_plus"].size
+    net = [Counter(state["y_plus"]) for state in (first, last)]
+    for counts, state in zip(net, (first, last), strict=True):
+        counts.subtract(state["y_minus"])
+    assert net[0] == net[1]
