@@ -11,7 +11,7 @@ from pdisl.ddd.forces.interaction import Interaction
 _PER_PAIR = 2e-10
 # The fast sum: for a dislocation on two planes and on any, for a sum, and for its messages.
 _ON_A_LINE, _ANYWHERE, _PER_SUM, _PER_EXCHANGE = 1.5e-7, 2.2e-7, 6e-5, 4e-4
-# In a direct sum each rank holds all dislocations, and beyond this count it is never much quicker.
+# In a direct sum each rank holds all dislocations. Beyond this count only a tall box gains by it.
 _MOST_DIRECT = 30_000
 
 
