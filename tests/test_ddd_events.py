@@ -22,6 +22,7 @@ from pdisl.physics.loads import (
     Ripple,
 )
 from pdisl.physics.microstructure import Microstructure, Walls
+from pdisl.physics.pair_stress import pair_stresses
 from pdisl.physics.pile_ups import (
     double_pile_up_density,
     double_pile_up_slip,
@@ -137,6 +138,25 @@ def test_an_obstacle_holds_from_both_sides_and_only_on_its_plane():
     obstacles = [(0.1, 0.0, 2.0), (0.0, 0.01, 9.0)]
     record = Record(crystal(load, [(-0.2, 0.0, 1)], obstacles=obstacles), [1.0, 1.1, 9.0])
     assert record.slips == pytest.approx([0.6, 0.6 + 2 * (0.0005 * 2.5 + 0.099 * 3), 0.6], abs=1e-6)
+
+
+@pytest.mark.parametrize("share", [0.9999, 1.0001])
+@pytest.mark.parametrize("across", [0.1, 0.2, 0.3])
+def test_an_obstacle_gives_way_to_the_very_peak_of_a_passing_stress(share, across):
+    peak = pair_stresses(np.linspace(0, 1, 100_001), across).max() / 2
+    places = [(0.0, 0.0, 1), (0.0, across, 1)]
+    problem = crystal(20.0, places, obstacles=[(0.0, 0.0, share * (20 + peak))])
+    assert (Record(problem, 0.05).plus[0] > 0) == (share < 1)
+
+
+def test_a_step_takes_over_the_last_sum_only_at_the_same_positions():
+    with solving(crystal(1.0, row(4), [0.3])) as solver:
+        velocity, x, found = solver.model.velocity, solver.positions(), np.empty(4)
+        for moved in (x, x + 0.01 * x**2):
+            expected = velocity.stresses(0.0, moved)
+            velocity.stresses_ahead(0.0, x)
+            velocity.evaluate(0.0, moved, found)
+            np.testing.assert_array_equal(found, expected)
 
 
 def meeting_time(gap, distance, gliding=2):

@@ -78,14 +78,20 @@ def review(
             continue
         window = min(start[i, WINDOW], end[i, WINDOW])
         chord = leaving = arriving = last - first
-        if smooth := rated and not math.isnan(end[i, RATE]):
+        smooth = rated and not math.isnan(end[i, RATE])
+        if smooth:
             leaving = (start[i, RATE] + start[i, PULL] * ramps[0]) * span
             arriving = (end[i, RATE] + end[i, PULL] * ramps[1]) * span
             if abs(leaving + arriving) > _STIFF * abs(chord) + (abs(leaving) + abs(arriving)) / 2:
                 leaving = arriving = chord
         cubic = first, leaving, 3 * chord - 2 * leaving - arriving, leaving + arriving - 2 * chord
         top = _summit(cubic)
-        if not _at(cubic, top) > window:
+        peak = _at(cubic, top)
+        if not peak > window:
+            # The cubic may err by as much as it bulges. A step that ends on a near miss tells.
+            bulge = peak - max(first, last)
+            if delay == AT_ONCE and bulge > window and peak + bulge > 0:
+                share = min(share, top)
             top = 1.0
         overshot = top < 1 or last > window
         if delay == STOPS_TIMER:
