@@ -61,6 +61,31 @@ def test_the_example_relaxes_as_in_other_codes(count, end, slip, within, most_st
     assert results.summary["models"]["ddd"]["steps"] < most_steps
 
 
+def test_the_papers_case_in_a_square_box_slips_as_in_other_codes():
+    changes = {"system.height": 5e4, "time": {"end": 0.5, "snapshots": 1}}
+    run = pdisl.load(shipped("instability"), changes)
+    series = pdisl.simulate(run, "ddd", petsc_options="-ts_rtol 1e-8").ddd
+    assert 100 * series.slip[-1] == pytest.approx(10.149882, abs=1e-6)
+
+
+def test_two_planes_given_as_a_table_move_as_two_planes(tmp_path):
+    changes = {"system.pairs": 20, "system.length": 1e4, "time": {"end": 0.5, "snapshots": 1}}
+    run = pdisl.load(shipped("instability"), changes)
+    series = pdisl.simulate(run, "ddd", petsc_options="-ts_rtol 1e-8").ddd
+    x = np.concatenate([series.snapshot(0)[name] for name in ("x_plus", "x_minus")])
+    rows = np.column_stack([x, np.repeat([0, 0.01], 20), np.repeat([1, -1], 20)])
+    np.savetxt(tmp_path / "start.txt", rows, header="x y sign", comments="")
+    listed = pdisl.describe(
+        system={"length": 1e4},
+        initial={"kind": "positions", "file": str(tmp_path / "start.txt")},
+        load={"stress": run.load.stress},
+        time=changes["time"],
+    )
+    found = pdisl.simulate(listed, "ddd", petsc_options="-ts_rtol 1e-8").ddd
+    for name in ("x_plus", "x_minus"):
+        assert found.snapshot(-1)[name] == pytest.approx(series.snapshot(-1)[name], abs=1e-8)
+
+
 @pytest.mark.parametrize("height", [0.1, 1.0, None])
 def test_every_step_at_no_load_lowers_the_energy(height):
     problem = random_problem(0.0, 24, seed=3, height=height)
