@@ -8,6 +8,7 @@ import numpy as np
 from pdisl.ddd.dislocations import Dislocations
 from pdisl.ddd.error_scale import ErrorScale
 from pdisl.ddd.planes import AHEAD
+from pdisl.physics.profiles import wrap
 from pdisl.support.arrays import Array
 from pdisl.support.errors import DeadEndError
 
@@ -54,7 +55,7 @@ class Contact:
             time += math.pi * dislocations.geometry.pairs * gap**2 / both
             raise DeadEndError(
                 f"dislocations {first:.0f} and {second:.0f}, of opposite signs, meet on the plane "
-                f"y = {y:.6g} L at x = {_in_box(x + gap * behind / both):.6g} L and "
+                f"y = {y:.6g} L at x = {wrap(x + gap * behind / both):.6g} L and "
                 f"t = {time:.6g}. To let them annihilate, set [annihilation] distance (6 b, say)"
             )
 
@@ -64,11 +65,11 @@ class Contact:
         scale.update(dislocations.x)
         close = self._gather(scale.values < self._touching, dislocations.y)
         for (y, first, x, _), (next_y, second, next_x, _) in itertools.pairwise(close):
-            offset = _in_box(next_x - x)
+            offset = wrap(next_x - x)
             if 0 < next_y - y < self._narrowest and abs(offset) < self._touching:
                 x += offset / 2
                 raise DeadEndError(
-                    f"dislocations {first:.0f} and {second:.0f} meet at x = {_in_box(x):.6g} L, "
+                    f"dislocations {first:.0f} and {second:.0f} meet at x = {wrap(x):.6g} L, "
                     f"y = {y:.6g} L and t = {time:.6g}, on planes only {next_y - y:.2g} L apart. "
                     "If they are meant to share a plane, give them exactly the same y"
                 )
@@ -79,7 +80,3 @@ class Contact:
         table = np.column_stack([*columns, dislocations.identity, dislocations.x, dislocations.y])
         parts = dislocations.layout.comm.allgather(table[chosen].tolist())
         return sorted(row for part in parts for row in part)
-
-
-def _in_box(x: float) -> float:
-    return (x + 0.5) % 1 - 0.5

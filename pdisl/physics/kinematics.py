@@ -3,14 +3,10 @@
 Each function takes numbers or arrays.
 """
 
-from typing import TypeVar
-
 import numpy as np
 
-from pdisl.support.arrays import Array
+from pdisl.support.arrays import Value
 from pdisl.support.compiled import kernel
-
-Value = TypeVar("Value", float, Array)
 
 
 @kernel

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pdisl.support.arrays import Array
+from pdisl.support.arrays import Array, Value
 
 # A dislocation's place is first bracketed on a grid of this many points.
 _BRACKETING_POINTS = 4097
@@ -201,6 +201,6 @@ def gap_densities(positions: Array, pairs: float) -> tuple[Array, Array]:
     return midpoints[order], 1 / (pairs * widths[order])
 
 
-def wrap(x: Array) -> Array:
+def wrap(x: Value) -> Value:
     """Into the box [−1/2, 1/2)."""
     return (x + 0.5) % 1 - 0.5

@@ -1,17 +1,16 @@
 """The units in which results are shown: scaled, physical of a handy size, or based on b√ρ."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING
 
 from pdisl.runfile.messages import prefixed
 from pdisl.runfile.units import NEEDS_DENSITY
-from pdisl.support.arrays import Array
+from pdisl.support.arrays import Value
 from pdisl.support.errors import InputError
 
 if TYPE_CHECKING:
     from pdisl.runfile import Run
 
-Value = TypeVar("Value", float, Array)
 
 _QUANTITY_OF = {
     variable: quantity

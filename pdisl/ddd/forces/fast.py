@@ -49,7 +49,7 @@ class FastSum(Interaction):
             fields = self._domains.collect(fields)
         else:
             self._sum(self._points[: out.size], fields := out)
-        np.multiply(fields, 1 / (2 * math.pi * geometry.pairs), out=out)
+        np.multiply(fields, dislocations.stress_constant, out=out)
         out += load
         return True
 

@@ -4,7 +4,6 @@ The longer a step, the more iterations it takes. And their products are finite d
 coarse for the slowest motions: a very long step then fails, or misses an instability.
 """
 
-import math
 from typing import Any
 
 from pdisl.ddd.error_scale import ErrorScale
@@ -48,7 +47,7 @@ class Fallback:
             self.least_step *= length >= self.least_step
             return
         dislocations, shortest = self._velocity.dislocations, self._error_scale.shortest
-        stiffest = 1 / (2 * math.pi * dislocations.geometry.pairs * shortest**2)
+        stiffest = dislocations.stress_constant / shortest**2
         very_long = _VERY_LONG / (stiffest * self._linearised.relative_error)
         factors = self.solves * factorisation_work(dislocations.layout.size)
         if self.products * _WORK_OF_PRODUCT > factors:

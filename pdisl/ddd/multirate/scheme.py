@@ -47,8 +47,7 @@ class Scheme:
     def __init__(self, velocity: Velocity, longest_scale: float) -> None:
         self._velocity, self._dislocations = velocity, velocity.dislocations
         self._longest_scale = longest_scale
-        # Two of one plane that are r apart move each other at this over r.
-        self.strength = 1 / (2 * math.pi * self._dislocations.geometry.pairs)
+        self.strength = self._dislocations.stress_constant
         # Further off than half the height, the images screen what a pair alone would do.
         height = self._dislocations.geometry.height
         self.reach = min(_REACH * mean_spacing(self._dislocations), height / 2)
