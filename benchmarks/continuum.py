@@ -131,12 +131,9 @@ def _many_ranks(quick: bool, seconds_per_cell: float) -> Iterator[Row]:
 
     cells, counts = 2**14, np.array([2, 4] if quick else [4, 8, 16])
     sent = np.array([traffic(ranks, cells) for ranks in counts])
+    yield from traffic_rows("Continuum", counts, sent, f", at {cells:,} cells")
     if not sent.all():
-        yield Row("Continuum: messages a rank and step", np.nan, None, note="needs Open MPI")
         return
-    for ranks, (messages, volume) in zip(counts, sent, strict=True):
-        name = f"Continuum: messages a rank and step, {ranks} ranks"
-        yield Row(name, messages, None, note=f"{volume / 1e3:.0f} kB, at {cells:,} cells")
 
     def volume_terms(ranks: Array, cells: int) -> Array:
         """The transposes move a rank's cells; the tridiagonal solves, a few numbers a rank."""
@@ -149,11 +146,25 @@ def _many_ranks(quick: bool, seconds_per_cell: float) -> Iterator[Row]:
         work = seconds_per_cell * total / 1000
         yield Row(
             f"Continuum, projected: % parallel efficiency, 1,000 ranks, {total:,} cells",
-            100 * work / (work + messages * LATENCY + volume / BANDWIDTH),
+            efficiency(work, messages, volume),
             None,
             note=f"not measured: {messages:,.0f} messages and {volume / 1e6:.0f} MB a rank and "
             f"step, at {LATENCY * 1e6:g} µs and {BANDWIDTH / 1e9:g} GB/s",
         )
+
+
+def traffic_rows(group: str, counts: Array, sent: Array, remark: str = "") -> Iterator[Row]:
+    name = f"{group}: messages a rank and step"
+    if not sent.all():
+        yield Row(name, np.nan, None, note="needs Open MPI")
+        return
+    for ranks, (messages, volume) in zip(counts, sent, strict=True):
+        yield Row(f"{name}, {ranks} ranks", messages, None, note=f"{volume / 1e3:.0f} kB{remark}")
+
+
+def efficiency(work: float, messages: float, volume: float) -> float:
+    """In %, of a step whose work takes so many seconds."""
+    return 100 * work / (work + messages * LATENCY + volume / BANDWIDTH)
 
 
 def traffic(ranks: int, cells: int, layers: int = 1) -> Array:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
-from continuum import BANDWIDTH, LATENCY, SCRIPT, traffic
+from continuum import SCRIPT, efficiency, traffic, traffic_rows
 from report import CROWDED, Row, on_ranks
 
 CELLS = 1024
@@ -46,17 +46,14 @@ def _many_ranks(quick: bool, seconds_per_cell: float) -> Iterator[Row]:
     name = f"Stack: largest difference of {counts[-1]} ranks from 1"
     yield Row(name, abs(shared - alone).max(), 1e-7, False)
     sent = np.array([traffic(ranks, CELLS, layers) for ranks in counts])
+    yield from traffic_rows("Stack", counts, sent)
     if not sent.all():
-        yield Row("Stack: messages a rank and step", np.nan, None, note="needs Open MPI")
         return
-    for ranks, (messages, volume) in zip(counts, sent, strict=True):
-        name = f"Stack: messages a rank and step, {ranks} ranks"
-        yield Row(name, messages, None, note=f"{volume / 1e3:.0f} kB")
     messages, volume = np.polyval(np.polyfit(np.log2(counts), sent, 1), 10)
     work = seconds_per_cell * 16 * CELLS
     yield Row(
         f"Stack, projected: % parallel efficiency, 1,000 ranks, 16,000 layers of {CELLS:,} cells",
-        100 * work / (work + messages * LATENCY + volume / BANDWIDTH),
+        efficiency(work, messages, volume),
         None,
         note=f"not measured: {messages:.0f} messages and {volume / 1e6:.1f} MB a rank and step",
     )
